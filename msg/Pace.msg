@@ -1,0 +1,6 @@
+# Keeps a simulation or replay in step with the nodes that it feeds.
+# The source sends it on pace/tick, stamped with the run's time; each node returns it on pace/ack once it has caught up.
+std_msgs/Header header
+uint64 sequence
+string node  # the sender
+bool last  # no more samples will come

@@ -1,0 +1,16 @@
+"""The one exception for mistakes that a user can mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ErgolabError(ValueError):
+    """Bad input. The message is one line that names the cause and the cure."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> ErgolabError:
+    """The error for a misspelt name, with the likeliest right one."""
+    known = list(known)
+    closest = get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    cure = f"did you mean '{closest[0]}'?" if closest else f"use one of: {', '.join(known) or '(there are none)'}"
+    return ErgolabError(f"unknown {what} {name!r}; {cure}")

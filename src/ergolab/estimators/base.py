@@ -1,0 +1,140 @@
+"""What every estimator shares: screening, ordering, time jumps, and saying what is wrong."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from math import inf, isfinite
+from typing import ClassVar, Generic, TypeVar
+
+from ergolab.estimators.merge import Merge
+from ergolab.estimators.screening import screen
+from ergolab.parameters import Parameters, parameter
+from ergolab.profile import Profile
+from ergolab.samples import Sample
+from ergolab.topics import MEASURED_ON
+
+WARNING_LIFE_S = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorParameters(Parameters):
+    max_gap_s: float = parameter(
+        20.0, "Longer silence makes an input stale, and is never integrated.", unit="s", within=(0.05, 3600)
+    )
+
+
+P = TypeVar("P", bound=EstimatorParameters)
+E = TypeVar("E", bound=Sample)
+
+
+class Estimator(ABC, Generic[P, E]):
+    """Turns time-stamped samples into estimates. It advances on their stamps alone, never on a clock."""
+
+    Parameters: type[P]
+    inputs: ClassVar[tuple[type[Sample], ...]]
+    needs: ClassVar[tuple[tuple[str, ...], ...]]
+    """The columns that it cannot do without: at least one from each group."""
+
+    def __init__(self, parameters: P | None = None, profile: Profile | None = None) -> None:
+        self.parameters = parameters or self.Parameters()
+        self.profile = profile or Profile()
+        self.notes: list[str] = []
+        """What holds for the whole run, such as that population defaults are in use."""
+        self.warning_counts: Counter[str] = Counter()
+        """How often each warning has come up."""
+        self._prepare()
+        self.reset()
+
+    def update(self, sample: Sample) -> list[E]:
+        """The estimates that this sample completes, oldest first. Samples of other kinds are ignored."""
+        if type(sample) not in self.inputs:
+            return []
+        if not isfinite(sample.time_s):
+            self._warn(f"{MEASURED_ON[type(sample)]}: skipped a sample with no time")
+            return []
+        estimates = []
+        if self._merge.jumps_back(sample):
+            estimates = self.flush()
+            self._merge.restart(sample)
+            self._begin()
+            self._warn("time jumped back: started again", sample.time_s)
+        for due in self._merge.push(sample):
+            estimates += self._accept(due)
+        return estimates
+
+    def flush(self) -> list[E]:
+        """The estimates that were waiting for late samples. Call it when the input ends."""
+        return [estimate for due in self._merge.drain() for estimate in self._accept(due)]
+
+    def run(self, samples: Iterable[Sample]) -> Iterator[E]:
+        """Every estimate for a whole recording."""
+        for sample in samples:
+            yield from self.update(sample)
+        yield from self.flush()
+
+    def reset(self) -> None:
+        """Forget every sample."""
+        self._merge = Merge(self.inputs)
+        self._begin()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong now, or was in the last few seconds of input."""
+        return [text for text, at in self._warned_at.items() if self._time_s - at <= WARNING_LIFE_S]
+
+    @abstractmethod
+    def invalid(self, time_s: float) -> E:
+        """The estimate that says that nothing is known, apart from running totals."""
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Derive what follows from `parameters` and `profile`, once."""
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Set the running state to that before any sample."""
+
+    @abstractmethod
+    def _step(self, sample: Sample, dt_s: float) -> list[E]:
+        """Take a screened sample, `dt_s` after the last: 0 for a repeat, infinite at the start and after a gap."""
+
+    def _warn(self, text: str, time_s: float | None = None) -> None:
+        """Report a problem. Keep changing numbers out of `text`: each distinct one is remembered."""
+        self.warning_counts[text] += 1
+        self._warned_at[text] = self._time_s if time_s is None else time_s
+
+    def _begin(self) -> None:
+        self._time_s = self._stepped_s = self._reported_s = -inf
+        self._warned_at: dict[str, float] = {}
+        self._start()
+
+    def _accept(self, raw: Sample) -> list[E]:
+        max_gap_s = self.parameters.max_gap_s
+        if raw.time_s < self._time_s:
+            if len(self.inputs) == 1 or raw.time_s < self._time_s - max_gap_s:
+                self._warn(f"{MEASURED_ON[type(raw)]}: skipped samples that came too late; do the clocks agree?")
+                return []
+            raw = replace(raw, time_s=self._time_s)
+        self._time_s = raw.time_s
+        sample, problem = screen(raw)
+        if problem:
+            self._warn(f"{MEASURED_ON[type(raw)]}: {problem}")
+        dt_s = raw.time_s - self._stepped_s
+        if sample is None:
+            return self._report_unusable() if dt_s > max_gap_s else []
+        marks = []
+        if max_gap_s < dt_s < inf:
+            self._warn("a gap in the input was left out")
+            if self._reported_s < self._stepped_s:
+                marks = [self.invalid(self._stepped_s + max_gap_s)]
+            dt_s = inf
+        self._stepped_s = raw.time_s
+        return marks + self._step(sample, dt_s)
+
+    def _report_unusable(self) -> list[E]:
+        """A sensor that sends only rubbish gets an invalid estimate each second, not silence."""
+        if self._time_s - self._reported_s < 1:
+            return []
+        self._reported_s = self._time_s
+        return [self.invalid(self._time_s)]

@@ -1,0 +1,112 @@
+"""One declaration of each parameter, from which validation, ROS descriptors, `--set` and the docs derive."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from numbers import Real
+from types import UnionType
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+from ergolab.errors import ErgolabError, unknown
+
+T = TypeVar("T")
+P = TypeVar("P", bound="Parameters")
+
+
+def parameter(
+    default: T,
+    help: str,
+    *,
+    unit: str = "",
+    within: tuple[float, float] | None = None,
+    choices: Sequence[str] = (),
+    fixed: bool = False,
+) -> T:
+    """Declare a field of a `Parameters` dataclass. A `fixed` one cannot change while its node runs."""
+    about = {"help": help, "unit": unit, "within": within, "choices": tuple(choices), "fixed": fixed}
+    return cast(T, field(default=default, metadata=about))
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """All that is known about one parameter. `kind` is the type of the value, or of each item of a list."""
+
+    name: str
+    kind: type
+    is_list: bool
+    default: Any
+    help: str
+    unit: str
+    within: tuple[float, float] | None
+    choices: tuple[str, ...]
+    fixed: bool
+
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return ", ".join(self.choices)
+        span = f"{self.within[0]:g} to {self.within[1]:g}" if self.within else ""
+        return f"{span} {self.unit}".strip()
+
+    def check(self, value: object) -> Any:
+        """The value as its declared type. Text is parsed, and whole numbers serve as floats."""
+        if value is None and self.default is None:
+            return None
+        if not self.is_list:
+            return self._check_item(value)
+        if isinstance(value, str):
+            value = [item.strip() for item in value.strip("[] ").split(",") if item.strip()]
+        return tuple(map(self._check_item, value if isinstance(value, Sequence) else [value]))
+
+    def _check_item(self, value: object) -> Any:
+        if self.kind is bool:
+            if str(value).lower() not in ("true", "false"):
+                raise ErgolabError(f"{self.name} must be true or false, not {value!r}")
+            return str(value).lower() == "true"
+        if self.kind is str:
+            if not isinstance(value, str | int) or isinstance(value, bool):
+                raise ErgolabError(f"{self.name} must be text, not {value!r}")
+            if self.choices and value not in self.choices:
+                raise unknown(self.name, value, self.choices)
+            return str(value)
+        number = _number(value)
+        if not math.isfinite(number) or (self.kind is int and not number.is_integer()):
+            raise ErgolabError(f"{self.name} must be a {'whole ' * (self.kind is int)}number, not {value!r}")
+        if self.within and not self.within[0] <= number <= self.within[1]:
+            raise ErgolabError(f"{self.name} must be from {self.allowed}, not {number:g}")
+        return self.kind(number)
+
+
+def _number(value: object) -> float:
+    try:
+        return float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+@cache
+def declarations(owner: type["Parameters"]) -> Mapping[str, Declaration]:
+    hints, found = get_type_hints(owner), {}
+    for item in fields(owner):
+        hint = hints[item.name]
+        kind = get_args(hint)[0] if get_origin(hint) in (tuple, UnionType) else hint
+        found[item.name] = Declaration(item.name, kind, get_origin(hint) is tuple, item.default, **item.metadata)
+    return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """Base of frozen settings whose fields come from `parameter`. An instance is always valid."""
+
+    def __post_init__(self) -> None:
+        for name, declared in declarations(type(self)).items():
+            object.__setattr__(self, name, declared.check(getattr(self, name)))
+
+    def updated(self: P, values: Mapping[str, object]) -> P:
+        """A copy with `values` in force. A misspelt key is an error that suggests the right one."""
+        known = declarations(type(self))
+        for name in values:
+            if name not in known:
+                raise unknown("key", name, known)
+        return replace(self, **values)

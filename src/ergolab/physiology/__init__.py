@@ -1,0 +1,1 @@
+"""Formulas and units. Gas volumes are STPD and ventilation is BTPS."""

@@ -1,0 +1,109 @@
+"""Time-stamped measurements and estimates. Fields are named as in the ROS messages; NaN means not known."""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from math import nan
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    time_s: float
+
+
+@cache
+def quantities(kind: type[Sample]) -> tuple[str, ...]:
+    """The names of the fields that hold one number, or NaN."""
+    return tuple(item.name for item in fields(kind)[1:] if item.type is float)
+
+
+@dataclass(frozen=True, slots=True)
+class Imu(Sample):
+    """Specific force and angular rate in the sensor's frame: at rest, +9.81 m/s² along the axis that points up."""
+
+    acc_x_m_s2: float = nan
+    acc_y_m_s2: float = nan
+    acc_z_m_s2: float = nan
+    gyro_x_rad_s: float = nan
+    gyro_y_rad_s: float = nan
+    gyro_z_rad_s: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class HeartRate(Sample):
+    heart_rate_bpm: float = nan
+    rr_s: tuple[float, ...] = ()
+    contact: bool = True
+    """False only when the strap reports that it has lost the skin."""
+
+
+@dataclass(frozen=True, slots=True)
+class Belt(Sample):
+    belt: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class Ventilation(Sample):
+    ventilation_l_min: float = nan
+    breath_rate_per_min: float = nan
+    tidal_volume_l: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class ErgometerState(Sample):
+    power_w: float = nan
+    cadence_rpm: float = nan
+    speed_km_h: float = nan
+    grade_pct: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class ErgometerCommand(Sample):
+    power_w: float = nan
+    speed_km_h: float = nan
+    grade_pct: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class GasExchange(Sample):
+    vo2_ml_min: float = nan
+    vco2_ml_min: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class Posture(Sample):
+    """Angles and depth are 0 when standing, and grow into a squat."""
+
+    valid: bool = False
+    trunk_pitch_rad: float = nan
+    ankle_flexion_rad: float = nan
+    knee_flexion_rad: float = nan
+    hip_flexion_rad: float = nan
+    depth_m: float = nan
+    depth_sd_m: float = nan
+    repetitions: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class BasalPower(Sample):
+    """`basal_power_w` is in pedal watts, as in Chorin et al.; `basal_metabolic_power_w` is what the body spends."""
+
+    valid: bool = False
+    basal_power_w: float = nan
+    basal_power_sd_w: float = nan
+    basal_metabolic_power_w: float = nan
+    vo2_ml_min: float = nan
+    vco2_ml_min: float = nan
+    rq: float = nan
+    anaerobic_fraction: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class EnergyExpenditure(Sample):
+    valid: bool = False
+    vo2_ml_min: float = nan
+    vco2_ml_min: float = nan
+    rer: float = nan
+    energy_kcal_min: float = nan
+    energy_sd_kcal_min: float = nan
+    energy_w: float = nan
+    total_energy_kcal: float = nan
