@@ -1,0 +1,1 @@
+"""Files: tables, bags and profiles."""

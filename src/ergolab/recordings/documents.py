@@ -1,0 +1,69 @@
+"""YAML documents with strict keys: profiles and setups."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ergolab.errors import ErgolabError, unknown
+from ergolab.recordings.files import read_text
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where plain YAML lets the last one win unseen."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is there twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Say where a mistake is."""
+    try:
+        yield
+    except ErgolabError as error:
+        raise ErgolabError(f"{place}: {error}") from error
+
+
+def mapping(value: object, keys: Collection[str] | None = None) -> dict[str, Any]:
+    """`value` as a mapping with none but these keys. An empty section is an empty mapping."""
+    if value is None:
+        return {}
+    if not isinstance(value, dict):
+        raise ErgolabError(f"expected 'key: value' lines, not {str(value)[:40]!r}")
+    for key in value:
+        if keys is not None and key not in keys:
+            raise unknown("key", key, keys)
+    return {str(key): item for key, item in value.items()}
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    with within(path):
+        try:
+            return mapping(yaml.load(text, _Loader))
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            raise ErgolabError(f"line {line} is not valid YAML: {error.problem}") from error
+        except (yaml.YAMLError, ValueError, RecursionError) as error:
+            raise ErgolabError(" ".join(str(error).split())) from error
+
+
+def read_document(path: Path, newest_format: int, keys: Collection[str]) -> dict[str, Any]:
+    """The sections of a versioned file, without its `format`."""
+    document = read_yaml(path)
+    with within(path):
+        version = document.pop("format", 1)
+        if type(version) is not int or version < 1:
+            raise ErgolabError(f"format must be a whole number such as {newest_format}, not {version!r}")
+        if version > newest_format:
+            raise ErgolabError(f"format {version} is newer than this ergolab reads ({newest_format}); upgrade ergolab")
+        mapping(document, ["format", *keys])
+        return document

@@ -1,0 +1,86 @@
+"""Samples as columns and back. A table holds equally long arrays, NaN where missing, with angles in degrees."""
+
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from functools import cache
+from math import nan
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ergolab.samples import HeartRate, Sample, quantities
+from ergolab.topics import MEASURED_ON
+
+Floats = NDArray[np.float64]
+Table = dict[str, Floats]
+
+_ROWS_AT_ONCE = 4096
+
+
+def measured_columns(table: Table) -> set[str]:
+    """The columns with at least one value."""
+    return {name for name, values in table.items() if not np.isnan(values).all()}
+
+
+def measured_kinds(columns: Iterable[str]) -> list[type[Sample]]:
+    """The kinds of measurement that these columns can fill."""
+    columns = set(columns)
+    return [kind for kind in MEASURED_ON if columns.intersection(quantities(kind))]
+
+
+def to_samples(table: Table, kinds: Iterable[type[Sample]] | None = None) -> Iterator[Sample]:
+    """The measurements in a table, row by row. Empty cells make no sample."""
+    present = measured_kinds(table)
+    wanted = present if kinds is None else [kind for kind in kinds if kind in present]
+    for start in range(0, len(table["time_s"]), _ROWS_AT_ONCE):
+        part = {name: values[start : start + _ROWS_AT_ONCE] for name, values in table.items()}
+        for row in zip(*(_samples_by_row(part, kind) for kind in wanted), strict=True):
+            yield from filter(None, row)
+
+
+def _samples_by_row(table: Table, kind: type[Sample]) -> list[Sample | None]:
+    missing = np.full(len(table["time_s"]), nan)
+    rows = np.column_stack([table.get(name, missing) for name in ("time_s", *quantities(kind))])
+    empty = np.isnan(rows[:, 1:]).all(axis=1).tolist()
+    samples = [None if skip else kind(*row) for row, skip in zip(rows.tolist(), empty, strict=True)]
+    if kind is HeartRate:
+        for row in np.flatnonzero(table.get("contact", missing) == 0):
+            samples[row] = HeartRate(*rows[row].tolist(), contact=False)
+    return samples
+
+
+@cache
+def _scalar_fields(kind: type[Sample]) -> tuple[str, ...]:
+    return tuple(item.name for item in fields(kind) if item.type in (float, int, bool))
+
+
+class TableBuilder:
+    """Gathers samples of one kind as columns, at eight bytes a value."""
+
+    def __init__(self, kind: type[Sample]) -> None:
+        self._names = _scalar_fields(kind)
+        self._row: Any = attrgetter(*self._names)
+        self._values = array("d")
+
+    def add(self, sample: Sample) -> None:
+        self._values.extend(self._row(sample))
+
+    def table(self) -> Table:
+        columns = np.array(self._values).reshape(-1, len(self._names)).T
+        return dict(_in_table_units(name, values) for name, values in zip(self._names, columns, strict=True))
+
+
+def _in_table_units(name: str, values: Floats) -> tuple[str, Floats]:
+    return (name.removesuffix("_rad") + "_deg", np.degrees(values)) if name.endswith("_rad") else (name, values)
+
+
+def to_table(samples: Iterable[Sample], kind: type[Sample]) -> Table:
+    """One row for each sample of this kind."""
+    builder = TableBuilder(kind)
+    for sample in samples:
+        if type(sample) is kind:
+            builder.add(sample)
+    return builder.table()
