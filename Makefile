@@ -1,0 +1,44 @@
+# Every target does its own set-up, inside this folder and without root.
+PYTHON ?= python3
+UV := .tools/bin/uv
+UV_REQUIREMENT := 'uv~=0.13.0'
+export UV_PYTHON ?= $(shell $(PYTHON) -c 'import sys; print(sys.executable)')
+
+# Each ROS message wheel carries a stray .egg-info, which an exact sync uninstalls along with the messages.
+# Hence --inexact, and their removal from .venv, after which a plain `uv sync` is safe too.
+SYNC := $(UV) sync --frozen --inexact
+
+# colcon gets an environment without ergolab in it, so that only what colcon installs can run.
+COLCON_ENV := $(CURDIR)/.tools/colcon
+
+.PHONY: sim test lint colcon venv
+
+sim: venv
+	.venv/bin/ergolab up sim --duration 480 --speed 10
+
+test: venv
+	.venv/bin/pytest
+
+lint: venv
+	$(UV) lock --check
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+colcon: $(UV)
+	UV_PROJECT_ENVIRONMENT="$(COLCON_ENV)" $(SYNC) --no-install-project --no-dev --group colcon
+	PATH="$(COLCON_ENV)/bin:$$PATH" AMENT_PREFIX_PATH="$(COLCON_ENV)" CMAKE_PREFIX_PATH="$(COLCON_ENV)" \
+	  colcon build --cmake-args -DPython3_EXECUTABLE="$(COLCON_ENV)/bin/python"
+	. install/setup.sh && bash .ci/smoke "$(CURDIR)/install/ergolab"
+
+# Compiles the messages again only if they or the build files have changed.
+venv: $(UV)
+	@$(PYTHON) -c 'import os, sys, sysconfig; sys.exit(not os.path.exists(sysconfig.get_config_h_filename()))' \
+	  || echo "warning: the messages need Python's headers to compile (on Debian or Ubuntu: python3-dev)" >&2
+	$(SYNC)
+	@rm -rf .venv/lib/python*/site-packages/*.egg-info
+
+$(UV):
+	$(PYTHON) -m pip install --quiet --target .tools $(UV_REQUIREMENT) \
+	  || { $(PYTHON) -m venv .tools && .tools/bin/pip install --quiet $(UV_REQUIREMENT); }
