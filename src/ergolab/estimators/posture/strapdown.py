@@ -1,0 +1,72 @@
+"""Dead reckoning at the sensor's rate, in plain floats. The world's z is up, and its heading is arbitrary."""
+
+from math import hypot, sqrt
+
+Vector = tuple[float, float, float]
+
+GRAVITY_M_S2 = 9.81
+
+
+def unit(vector: Vector) -> Vector:
+    length = hypot(*vector) or 1.0
+    return vector[0] / length, vector[1] / length, vector[2] / length
+
+
+class Strapdown:
+    def __init__(self, acc: Vector, gyro: Vector) -> None:
+        self.position: Vector = (0.0, 0.0, 0.0)
+        self.velocity: Vector = (0.0, 0.0, 0.0)
+        self.gyro_bias: Vector = (0.0, 0.0, 0.0)
+        self.acc_bias: Vector = (0.0, 0.0, 0.0)
+        self.level(acc, gyro)
+
+    def level(self, acc: Vector, gyro: Vector) -> None:
+        """Take this acceleration for gravity alone."""
+        x, y, z = unit((acc[0] - self.acc_bias[0], acc[1] - self.acc_bias[1], acc[2] - self.acc_bias[2]))
+        # Upside down, the shortest turn is singular: make half a turn about x first.
+        self._quaternion = (1 + z, y, -x, 0.0) if z > 0 else (-y, z - 1, 0.0, -x)
+        self._gyro = gyro
+        self._turn(0.0, 0.0, 0.0)
+        self._acceleration: Vector = (0.0, 0.0, 0.0)
+
+    def advance(self, acc: Vector, gyro: Vector, dt_s: float) -> None:
+        """Integrate by the trapezoid rule."""
+        half_s = dt_s / 2
+        (wx, wy, wz), (lx, ly, lz), (bx, by, bz) = gyro, self._gyro, self.gyro_bias
+        self._turn((wx + lx - 2 * bx) * half_s, (wy + ly - 2 * by) * half_s, (wz + lz - 2 * bz) * half_s)
+        (fx, fy, fz), (bx, by, bz) = acc, self.acc_bias
+        fx, fy, fz = fx - bx, fy - by, fz - bz
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = self.axes
+        ax = xx * fx + xy * fy + xz * fz
+        ay = yx * fx + yy * fy + yz * fz
+        az = zx * fx + zy * fy + zz * fz - GRAVITY_M_S2
+        (lx, ly, lz), (ux, uy, uz), (px, py, pz) = self._acceleration, self.velocity, self.position
+        vx, vy, vz = self.velocity = ux + (ax + lx) * half_s, uy + (ay + ly) * half_s, uz + (az + lz) * half_s
+        self.position = px + (ux + vx) * half_s, py + (uy + vy) * half_s, pz + (uz + vz) * half_s
+        self._gyro, self._acceleration = gyro, (ax, ay, az)
+
+    def correct(self, errors: list[float]) -> None:
+        """Add errors of position, velocity, attitude (about the world's axes), gyroscope and accelerometer bias."""
+        self.position = _plus(self.position, errors[0:3])
+        self.velocity = _plus(self.velocity, errors[3:6])
+        self.gyro_bias = _plus(self.gyro_bias, errors[9:12])
+        self.acc_bias = _plus(self.acc_bias, errors[12:15])
+        x, y, z = errors[6:9]
+        self._turn(*(x * a + y * b + z * c for a, b, c in zip(*self.axes, strict=True)))
+
+    def _turn(self, x_rad: float, y_rad: float, z_rad: float) -> None:
+        """Turn by a small rotation vector in the sensor's frame."""
+        a, b, c, d = self._quaternion
+        scale = 0.5 + (x_rad * x_rad + y_rad * y_rad + z_rad * z_rad) / 24  # tan(θ/2)/θ
+        i, j, k = x_rad * scale, y_rad * scale, z_rad * scale
+        w, x = a - b * i - c * j - d * k, b + a * i + c * k - d * j
+        y, z = c + a * j - b * k + d * i, d + a * k + b * j - c * i
+        scale = sqrt(2 / (w * w + x * x + y * y + z * z))  # a norm of √2 saves doubling each product below
+        w, x, y, z = self._quaternion = w * scale, x * scale, y * scale, z * scale
+        xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x, y * y, z * z, x * y, x * z, y * z, w * x, w * y, w * z
+        self.axes = ((1 - yy - zz, xy - wz, xz + wy), (xy + wz, 1 - xx - zz, yz - wx), (xz - wy, yz + wx, 1 - xx - yy))
+        """The world's axes in the sensor's frame. The last is up."""
+
+
+def _plus(vector: Vector, change: list[float]) -> Vector:
+    return vector[0] + change[0], vector[1] + change[1], vector[2] + change[2]
