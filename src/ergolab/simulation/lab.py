@@ -1,0 +1,106 @@
+"""One subject, one ergometer and their sensors, stepped together."""
+
+from ergolab.errors import ErgolabError
+from ergolab.parameters import declarations
+from ergolab.profile import Profile
+from ergolab.samples import ErgometerCommand, Sample
+from ergolab.simulation.body import TrunkImu, posture
+from ergolab.simulation.breathing import ChestBelt, Lungs
+from ergolab.simulation.ergometer import Ergometer
+from ergolab.simulation.faults import Faults
+from ergolab.simulation.heart import Heart
+from ergolab.simulation.metabolism import Metabolism
+from ergolab.simulation.people import PRESETS
+from ergolab.simulation.settings import SimulationParameters
+from ergolab.simulation.squats import Squats
+from ergolab.topics import MEASURED_ON, MEASUREMENTS
+
+__all__ = ["Lab", "SimulationParameters"]
+
+_STEPS_PER_S = 100
+_BELT_STEPS, _POSTURE_STEPS, _PHYSIOLOGY_STEPS, _ERGOMETER_STEPS = 4, 5, 10, 50
+
+
+class Lab:
+    """The simulated lab. It has no clock of its own: time passes only in `step`."""
+
+    STEP_S = 1 / _STEPS_PER_S
+
+    def __init__(self, parameters: SimulationParameters | None = None) -> None:
+        self._parameters = parameters = parameters or SimulationParameters()
+        self._person = person = PRESETS[parameters.subject]
+        seed = parameters.seed
+        self.profile = Profile(subject=person.facts())
+        """The subject's true facts, with no calibrations."""
+        self._steps = 0
+        self._ergometer = Ergometer(person, seed)
+        self._squats = Squats(person, seed)
+        self._metabolism = Metabolism(person)
+        self._lungs = Lungs(self._metabolism, seed)
+        self._heart = Heart(person, self._metabolism, self._lungs, seed)
+        self._belt = ChestBelt(self._lungs, seed, _BELT_STEPS * self.STEP_S)
+        self._imu = TrunkImu(person, seed)
+        self._faults = {topic: Faults(topic, parameters) for topic in MEASUREMENTS}
+
+    @property
+    def time_s(self) -> float:
+        """The time of the latest step, and 0 before the first. No sample is stamped later."""
+        return max(self._steps - 1, 0) / _STEPS_PER_S
+
+    @property
+    def parameters(self) -> SimulationParameters:
+        """Assign to change the activity or the faults from the next step on."""
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, parameters: SimulationParameters) -> None:
+        for name, declared in declarations(SimulationParameters).items():
+            if declared.fixed and getattr(parameters, name) != getattr(self._parameters, name):
+                raise ErgolabError(f"{name} cannot change while the simulation runs; start it again")
+        self._parameters = parameters
+        for faults in self._faults.values():
+            faults.configure(self.time_s, parameters)
+
+    def command(self, command: ErgometerCommand) -> None:
+        """Set the ergometer's target for good, which ends the demonstration. A power that is not finite is ignored."""
+        self._ergometer.command(command)
+
+    def step(self) -> list[tuple[str, Sample]]:
+        """Advance by `STEP_S`, and return the topics and samples that became known. The first step is at time 0."""
+        steps, time_s = self._steps, self._steps / _STEPS_PER_S
+        self._steps += 1
+        pose = self._squats.step(time_s, self._parameters.activity in ("squats", "both"))
+        if steps and steps % _PHYSIOLOGY_STEPS == 0:
+            self._step_physiology(time_s, _PHYSIOLOGY_STEPS * self.STEP_S)
+
+        measured: list[Sample] = [self._imu.read(time_s, pose)]
+        if breath := self._lungs.step(time_s):
+            measured += breath
+        self._heart.step(time_s)
+        if steps % _BELT_STEPS == 0:
+            measured.append(self._belt.read(time_s, pose.trunk[0]))
+        if steps % _ERGOMETER_STEPS == 0:
+            measured.append(self._ergometer.read(time_s))
+        if steps % _STEPS_PER_S == 0:
+            measured.append(self._heart.read(time_s))
+
+        known: list[tuple[str, Sample]] = []
+        for sample in measured:
+            topic = MEASURED_ON[type(sample)]
+            if delivered := self._faults[topic].apply(time_s, sample):
+                known.append((topic, delivered))
+        if steps % _POSTURE_STEPS == 0:
+            known.append(("truth/posture", posture(self._person, time_s, pose, self._squats.repetitions)))
+        if steps % _STEPS_PER_S == 0:
+            known.append(("truth/energy", self._metabolism.energy(time_s)))
+            known.append(("truth/basal_power", self._metabolism.basal_power(time_s)))
+            known.append(("truth/heart_rate", self._metabolism.heart_rate(time_s)))
+        return known
+
+    def _step_physiology(self, time_s: float, step_s: float) -> None:
+        person, ergometer, activity = self._person, self._ergometer, self._parameters.activity
+        ergometer.step(time_s - step_s / 2, step_s, ridden=activity in ("cycling", "both"))
+        legs_w = ergometer.pedalling * person.unloaded_vo2_ml_min / person.vo2_ml_min_per_w
+        # Nobody squats on a bicycle: `both` is there to make every topic live, and its squats are free.
+        squats_w = self._squats.work_w if activity == "squats" else 0.0
+        self._metabolism.step(step_s, ergometer.power_w, legs_w + squats_w)

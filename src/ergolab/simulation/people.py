@@ -1,0 +1,128 @@
+"""What makes one virtual person differ from another."""
+
+from dataclasses import dataclass
+
+from ergolab.profile import Subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class Person:
+    sex: str
+    age_years: float
+    height_cm: float
+    mass_kg: float
+
+    rest_vo2_ml_min: float
+    threshold_vo2_ml_min: float
+    peak_vo2_ml_min: float
+    vo2_ml_min_per_w: float
+    vo2_tau_s: float
+    ventilation_per_vco2: float
+    rest_heart_rate_bpm: float
+    peak_heart_rate_bpm: float
+    rest_rr_sd_s: float
+    cadence_rpm: float
+
+    squat_ankle_deg: float
+    squat_knee_deg: float
+    squat_trunk_deg: float
+    squat_duration_s: float
+    squats_per_set: int
+    sensor_up_m: float = 0.15
+    sensor_back_m: float = 0.12
+
+    @property
+    def shank_m(self) -> float:
+        return 0.246 * self.height_cm / 100
+
+    @property
+    def thigh_m(self) -> float:
+        return 0.245 * self.height_cm / 100
+
+    @property
+    def unloaded_vo2_ml_min(self) -> float:
+        """The cost of turning the legs against no load."""
+        return 2.0 * self.mass_kg
+
+    def power_w_at(self, vo2_ml_min: float) -> float:
+        """The pedal power that demands this uptake, before any slow component."""
+        return (vo2_ml_min - self.rest_vo2_ml_min - self.unloaded_vo2_ml_min) / self.vo2_ml_min_per_w
+
+    def facts(self) -> Subject:
+        return Subject(
+            sex=self.sex,
+            age_years=self.age_years,
+            height_cm=self.height_cm,
+            mass_kg=self.mass_kg,
+            shank_m=self.shank_m,
+            thigh_m=self.thigh_m,
+            sensor_up_m=self.sensor_up_m,
+            sensor_back_m=self.sensor_back_m,
+        )
+
+
+PRESETS = {
+    "patient": Person(
+        sex="female",
+        age_years=67,
+        height_cm=163,
+        mass_kg=72,
+        rest_vo2_ml_min=260,
+        threshold_vo2_ml_min=800,
+        peak_vo2_ml_min=1250,
+        vo2_ml_min_per_w=9.5,
+        vo2_tau_s=55,
+        ventilation_per_vco2=32,
+        rest_heart_rate_bpm=78,
+        peak_heart_rate_bpm=138,
+        rest_rr_sd_s=0.02,
+        cadence_rpm=58,
+        squat_ankle_deg=18,
+        squat_knee_deg=70,
+        squat_trunk_deg=33,
+        squat_duration_s=3.8,
+        squats_per_set=5,
+    ),
+    "untrained": Person(
+        sex="male",
+        age_years=35,
+        height_cm=176,
+        mass_kg=78,
+        rest_vo2_ml_min=360,
+        threshold_vo2_ml_min=1650,
+        peak_vo2_ml_min=2900,
+        vo2_ml_min_per_w=10.2,
+        vo2_tau_s=32,
+        ventilation_per_vco2=24,
+        rest_heart_rate_bpm=76,
+        peak_heart_rate_bpm=185,
+        rest_rr_sd_s=0.04,
+        cadence_rpm=70,
+        squat_ankle_deg=27,
+        squat_knee_deg=110,
+        squat_trunk_deg=33,
+        squat_duration_s=2.8,
+        squats_per_set=8,
+    ),
+    "athlete": Person(
+        sex="male",
+        age_years=26,
+        height_cm=182,
+        mass_kg=72,
+        rest_vo2_ml_min=360,
+        threshold_vo2_ml_min=3100,
+        peak_vo2_ml_min=4600,
+        vo2_ml_min_per_w=10.0,
+        vo2_tau_s=18,
+        ventilation_per_vco2=22,
+        rest_heart_rate_bpm=54,
+        peak_heart_rate_bpm=192,
+        rest_rr_sd_s=0.07,
+        cadence_rpm=88,
+        squat_ankle_deg=31,
+        squat_knee_deg=125,
+        squat_trunk_deg=29,
+        squat_duration_s=2.4,
+        squats_per_set=12,
+    ),
+}

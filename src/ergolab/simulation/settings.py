@@ -1,0 +1,32 @@
+"""The simulator's parameters."""
+
+from dataclasses import dataclass
+
+from ergolab.parameters import Parameters, parameter
+from ergolab.simulation.people import PRESETS
+from ergolab.topics import MEASUREMENTS
+
+_SENSORS = tuple(MEASUREMENTS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationParameters(Parameters):
+    """Who is simulated, what they do, and what goes wrong. Every fault is off by default."""
+
+    subject: str = parameter("untrained", "The virtual person.", choices=tuple(PRESETS), fixed=True)
+    seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**32 - 1), fixed=True)
+    activity: str = parameter(
+        "both", "What the subject does; `both` makes every topic live.", choices=("rest", "cycling", "squats", "both")
+    )
+    dropout_rate_per_min: float = parameter(0.0, "How often each sensor falls silent.", unit="1/min", within=(0, 600))
+    dropout_length_s: float = parameter(3.0, "How long each silence lasts.", unit="s", within=(0, 86400))
+    dropout_sensors: tuple[str, ...] = parameter(_SENSORS, "The topics that drop out.", choices=_SENSORS)
+    spike_rate_per_min: float = parameter(
+        0.0, "How often each sensor gives one wild sample.", unit="1/min", within=(0, 600)
+    )
+    spike_sensors: tuple[str, ...] = parameter(_SENSORS, "The topics that spike.", choices=_SENSORS)
+    gyro_bias_rad_s: float = parameter(0.0, "Added to each gyroscope axis.", unit="rad/s", within=(-1, 1))
+    accelerometer_bias_m_s2: float = parameter(0.0, "Added to each accelerometer axis.", unit="m/s²", within=(-5, 5))
+    heart_rate_bias_bpm: float = parameter(0.0, "Added to the strap's rate.", unit="1/min", within=(-30, 60))
+    strap_lost_at_s: float = parameter(0.0, "When the strap loses the skin.", unit="s", within=(0, 1e7))
+    strap_lost_for_s: float = parameter(0.0, "How long the strap stays off; 0 is never.", unit="s", within=(0, 1e7))
