@@ -1,0 +1,6 @@
+"""Basal power during cycling, by the PI observer of Chorin, Martinez and Vergès (2022)."""
+
+from ergolab.estimators.basal.estimator import BasalEstimator, BasalParameters
+from ergolab.estimators.basal.fit import fit_population
+
+__all__ = ["BasalEstimator", "BasalParameters", "fit_population"]

@@ -1,0 +1,157 @@
+"""Identifies the population's model from recordings with a cart."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ergolab.errors import ErgolabError
+from ergolab.estimators.basal.design import Design, design_hinf, extended_plant
+from ergolab.estimators.basal.observer import Observer, SensorError, Uncertainty
+from ergolab.estimators.basal.population import (
+    DEFAULT_THETA,
+    Physiology,
+    resting_size,
+    traits,
+    vco2_from_ventilation,
+    ventilation_terms,
+)
+from ergolab.estimators.basal.rides import Rides
+from ergolab.estimators.trial import Trial
+from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
+from ergolab.profile import Subject
+from ergolab.table import Floats, measured_columns
+
+# Textbook value, its spread, and the bounds. Resting oxygen is not here: it is measured, so that no fit can move it.
+_PRIORS = {
+    "o2_ml_min_w": (10.3, 1.0, 8.5, 13.0),
+    "legs_w": (15.0, 10.0, 0.0, 35.0),
+    "aerobic_rq": (0.82, 0.04, 0.76, 0.92),
+    "excess_rq": (0.35, 0.15, 0.05, 0.8),
+    "o2_s": (25.0, 10.0, 5.0, 60.0),
+    "o2_direct_share": (0.7, 0.3, 0.0, 1.0),
+    "co2_s": (55.0, 10.0, 35.0, 90.0),
+    "excess_s": (30.0, 20.0, 5.0, 120.0),
+    "threshold_g_min": (-0.9, 0.5, -3.0, -0.1),
+    "width_g_min": (0.8, 0.5, 0.1, 3.0),
+    "threshold_by_mass": (0.5, 0.3, 0.0, 1.5),
+    "threshold_by_height": (1.0, 1.0, 0.0, 4.0),
+    "threshold_by_age": (-0.2, 0.2, -1.0, 0.0),
+    "threshold_by_sex": (-0.15, 0.15, -0.5, 0.0),
+}
+_PRIOR_WEIGHT = 0.05  # one spread from a prior costs as much as this relative error over one whole trial
+_OPEN_LOOP_WEIGHT = 0.5
+_OUTLIER = 0.1
+_DESIGN_ROUNDS = 2
+
+
+def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
+    """The contents of population.json. Each trial gives what its columns allow, and the others are passed over."""
+    rides = Rides([trial for trial in trials if {"power_w", "vo2_ml_min"} <= measured_columns(trial.table)])
+    physiology, design = _fit_physiology(rides)
+    weights = _fit_ventilation(trials)
+    mapped = np.column_stack(
+        [vco2_from_ventilation(*ride, weights) for ride in zip(rides.ventilation_l_min.T, rides.traits.T, strict=True)]
+    )
+    rest_error_w = rides.rest_vo2_ml_min / physiology.o2_ml_min_w - physiology.model(rides.traits).basal_w
+    prior_sd_w = float(np.sqrt(np.nanmean(rest_error_w**2)))
+    return {
+        "physiology": asdict(physiology),
+        "design": {"theta": DEFAULT_THETA, "gain": design.gain.tolist(), "gamma": design.gamma, "P": design.P.tolist()},
+        "ventilation_weights": weights,
+        "typical_basal_w": physiology.rest_o2_ml_min / physiology.o2_ml_min_w,
+        "prior_sd_w": prior_sd_w,
+        "cart_error": asdict(_fit_error(rides, rides.vco2_ml_min, physiology, design.gain, prior_sd_w)),
+        "ventilation_error": asdict(_fit_error(rides, mapped, physiology, design.gain, prior_sd_w)),
+    }
+
+
+def _fit_physiology(rides: Rides) -> tuple[Physiology, Design]:
+    """The model and the gain depend on each other, so they are found in turns."""
+    from scipy.optimize import least_squares
+
+    rest_o2_ml_min = float(np.nanmedian(rides.rest_vo2_ml_min / resting_size(rides.traits)))
+    prior, spread, lowest, highest = np.array(list(_PRIORS.values())).T
+
+    def physiology(values: Floats) -> Physiology:
+        return Physiology(rest_o2_ml_min, **dict(zip(_PRIORS, values.tolist(), strict=True)))
+
+    def design(values: Floats) -> Design:
+        return design_hinf(extended_plant(physiology(values).model(traits(Subject())), DEFAULT_THETA))
+
+    def residuals(values: Floats, gain: Floats) -> Floats:
+        return np.append(_misfit(rides, physiology(values), gain), _PRIOR_WEIGHT * (values - prior) / spread)
+
+    values = prior
+    for _ in range(_DESIGN_ROUNDS):
+        gain = design(values).gain
+        values = least_squares(residuals, values, bounds=(lowest, highest), x_scale=spread, ftol=1e-3, args=(gain,)).x
+    return physiology(values), design(values)
+
+
+def _misfit(rides: Rides, physiology: Physiology, gain: Floats) -> Floats:
+    """Errors of the observer's VO2, and of both gases from the load alone.
+
+    The second kind keeps basal power from standing in for a wrong model, and lets rides without VCO2 teach kinetics.
+    """
+    model = physiology.model(rides.traits)
+    first_g_min = np.where(rides.has_vco2, rides.vco2_ml_min[0], rides.vo2_ml_min[0] * physiology.aerobic_rq)
+    observed, free = (Observer(model, L, first_g_min * CO2_G_PER_ML) for L in (gain, np.zeros(4)))
+    found = np.empty((3, *rides.power_w.shape))
+    for step, co2_g_min in enumerate(np.nan_to_num(rides.vco2_ml_min) * CO2_G_PER_ML):
+        observed.step(rides.power_w[step], co2_g_min)
+        free.step(rides.power_w[step], 0.0)
+        found[:, step] = observed.state[0] / O2_G_PER_ML, free.state[0] / O2_G_PER_ML, free.co2_g_min / CO2_G_PER_ML
+    return np.concatenate(
+        [
+            _weighted(found[0], np.where(rides.has_vco2, rides.smooth_vo2_ml_min, np.nan), rides),
+            _weighted(found[1], rides.smooth_vo2_ml_min, rides) * _OPEN_LOOP_WEIGHT,
+            _weighted(found[2], rides.smooth_vco2_ml_min, rides) * _OPEN_LOOP_WEIGHT,
+        ]
+    )
+
+
+def _weighted(found: Floats, measured: Floats, rides: Rides) -> Floats:
+    """Relative errors whose squares grow only linearly for outliers, with the same weight for each person."""
+    known = np.isfinite(measured)
+    count = np.maximum(known.sum(axis=0), 1)
+    mean = np.nansum(measured, axis=0) / count
+    error = (found - measured) / mean
+    return np.asarray(error / (1 + (error / _OUTLIER) ** 2) ** 0.25 * np.sqrt(rides.share / count))[known]
+
+
+def _fit_ventilation(trials: Sequence[Trial]) -> list[float]:
+    from scipy.optimize import least_squares
+
+    terms, targets = [], []
+    for trial in trials:
+        if {"power_w", "ventilation_l_min", "vco2_ml_min"} <= measured_columns(trial.table):
+            ride = Rides.breathing(trial)
+            terms.append(ventilation_terms(ride[0], traits(trial.subject)))
+            targets.append(np.log(ride[1] / ride[0]))
+    if not terms:
+        raise ErgolabError("fitting basal power needs a ride with both ventilation_l_min and vco2_ml_min; add one")
+    X, y = np.concatenate(terms), np.concatenate(targets)
+    fit = least_squares(lambda weights: X @ weights - y, np.zeros(X.shape[1]), loss="soft_l1", f_scale=_OUTLIER)
+    return [float(weight) for weight in fit.x]
+
+
+def _fit_error(rides: Rides, vco2_ml_min: Floats, physiology: Physiology, gain: Floats, sd_w: float) -> SensorError:
+    """Noise from step-to-step scatter; then the least bias at which two sd reach resting metabolism 95 % of the time."""
+    usable = rides.has_vco2 & np.isfinite(rides.rest_vo2_ml_min) & np.isfinite(vco2_ml_min[0])
+    series = {ride: vco2_ml_min[: rides.steps[ride], ride] for ride in np.flatnonzero(usable)}
+    if not series:
+        raise ErgolabError("fitting basal power needs a ride that starts at rest, with VCO2 and ventilation; add one")
+    # Readings three steps apart come from different breaths.
+    noise = float(np.median([np.std(np.log(vco2[3:] / vco2[:-3])) for vco2 in series.values()]) / np.sqrt(2))
+    needed = []
+    for ride, vco2 in series.items():
+        model = physiology.model(rides.traits[:, ride])
+        observer, uncertainty = Observer(model, gain, vco2[0] * CO2_G_PER_ML), Uncertainty(model, gain, sd_w)
+        for power_w, co2_g_min in zip(rides.power_w[:, ride], vco2 * CO2_G_PER_ML, strict=False):
+            uncertainty.step(observer.rho, observer.co2_g_min, SensorError(noise, bias=1.0))
+            observer.step(power_w, co2_g_min)
+            error_w = observer.basal_w - rides.rest_vo2_ml_min[ride] / physiology.o2_ml_min_w
+            needed.append(np.sqrt(max((error_w / 1.96) ** 2 - uncertainty.random_sd_w**2, 0)) / uncertainty.bias_sd_w)
+    return SensorError(noise, bias=float(np.quantile(needed, 0.95)))
