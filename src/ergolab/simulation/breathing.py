@@ -8,8 +8,8 @@ from ergolab.simulation.signals import factor, normals, wander
 
 INHALE_SHARE = 0.44
 LONGEST_DELAY_S = 1.9
-DURATION_SPREAD, VENTILATION_SPREAD = 0.16, 0.13
-EXTRACTION_SPREAD, RER_SPREAD = 0.06, 0.03
+DURATION_SPREAD, VENTILATION_SPREAD = 0.18, 0.16
+EXTRACTION_SPREAD, RER_SPREAD = 0.04, 0.04
 
 
 class Lungs:
@@ -62,7 +62,7 @@ class Lungs:
             return 0.5 - 0.5 * math.cos(math.pi * (time_s - self._start_s) / (self._peak_s - self._start_s))
         # Breathing out is quick at first, and then tails off.
         out = min((time_s - self._peak_s) / (self._end_s - self._peak_s), 1.0)
-        return 0.5 + 0.5 * math.cos(math.pi * out * (1.4 - 0.4 * out))
+        return 0.5 + 0.5 * math.cos(math.pi * out * (2 - out))
 
     def volume_l(self, time_s: float) -> float:
         return self._volume_l * self.fullness(time_s)

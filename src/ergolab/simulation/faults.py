@@ -77,9 +77,9 @@ class Faults:
         if isinstance(sample, Imu):  # a knock
             return _shifted(sample, random.normal(0, 3 * [30.0] + 3 * [3.0]).tolist())
         gain = random.uniform(1.6, 2.4) ** (1 if random.random() < 0.5 else -1)  # as a beat counted twice, or missed
-        scaled: dict[str, Any] = {name: gain * getattr(sample, name) for name in quantities(type(sample))}
-        if "tidal_volume_l" in scaled:  # a miscounted breath keeps its volume, so the three still agree
-            del scaled["tidal_volume_l"]
+        kind: type = type(sample)
+        scaled: dict[str, Any] = {name: gain * getattr(sample, name) for name in quantities(kind)}
+        scaled.pop("tidal_volume_l", None)  # a miscounted breath keeps its volume, so the three still agree
         return replace(sample, **scaled)
 
 

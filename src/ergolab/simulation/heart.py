@@ -32,7 +32,7 @@ class Heart:
         rate_bpm = self._metabolism.heart_rate_bpm
         sd_s = LEAST_RR_SD_S + self._person.rest_rr_sd_s * (self._person.rest_heart_rate_bpm / rate_bpm) ** 3.5
         self._wave = wander(self._wave, next(self._noise), self._rr_s, 12.0)
-        arrhythmia = 0.46 - self._lungs.fullness(time_s)  # quicker with full lungs; 0.46 is their mean fullness
+        arrhythmia = 0.4 - self._lungs.fullness(time_s)  # quicker with full lungs; 0.4 is their mean fullness
         self._rr_s = 60 / rate_bpm + sd_s * (0.8 * self._wave + 1.4 * arrhythmia + 0.3 * next(self._noise))
         self._next_beat_s += self._rr_s
 

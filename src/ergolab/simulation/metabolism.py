@@ -5,11 +5,12 @@ from ergolab.samples import BasalPower, EnergyExpenditure, HeartRate
 from ergolab.simulation.people import Person
 from ergolab.simulation.signals import lag
 
-REST_RQ, PEAK_RQ = 0.82, 1.0
+REST_RQ, PEAK_RQ = 0.84, 1.0
 SLOW_GAIN, SLOW_TAU_S = 0.3, 200.0  # extra uptake, as a share of the demand above threshold
-CO2_TAU_RATIO = 0.7  # the lag of the body's CO2 stores, in VO2 time constants
+CO2_TAU_RATIO = 1.35  # the body stores CO2, so its output follows work more slowly than the uptake does
+EXCESS_CO2_TAU_S = 25.0
 PEAK_LACTATE_MMOL_L, LACTATE_RISE_TAU_S, LACTATE_FALL_TAU_S = 12.0, 200.0, 600.0
-BUFFER_ML_PER_MMOL_L = 0.12  # CO2 that bicarbonate frees as lactate rises, per mL/min of peak VO2
+BUFFER_ML_PER_MMOL_L = 0.09  # CO2 that bicarbonate frees as lactate rises, per mL/min of peak VO2
 ACIDOSIS_CO2, ACIDOSIS_VENTILATION = 0.012, 0.028  # relative rises per mmol/L
 DRIFT_SHARE, DRIFT_TAU_S = 0.15, 900.0  # heart-rate drift, as a share of the rise that the work itself causes
 
@@ -20,6 +21,7 @@ class Metabolism:
     def __init__(self, person: Person) -> None:
         self._person = person
         self._load_vo2 = self._other_vo2 = self._slow_vo2 = 0.0
+        self._aerobic_vco2, self._excess_vco2 = REST_RQ * person.rest_vo2_ml_min, 0.0
         self._lactate_mmol_l = 0.0  # above rest
         self._drift = 0.0
         self._total_kcal = 0.0
@@ -43,13 +45,16 @@ class Metabolism:
         effort = (self.vo2_ml_min - rest) / (peak - rest)
 
         buffered = self._step_lactate(step_s, above / (peak - person.threshold_vo2_ml_min))
-        rq = REST_RQ + (PEAK_RQ - REST_RQ) * effort
-        vco2 = (rq + ACIDOSIS_CO2 * self._lactate_mmol_l) * self.vo2_ml_min + buffered
-        self.vco2_ml_min = lag(self.vco2_ml_min, vco2, step_s, CO2_TAU_RATIO * tau_s)
+        demand = min(load + other + self._slow_vo2, peak - rest) / (peak - rest)
+        produced = (REST_RQ + (PEAK_RQ - REST_RQ) * demand) * (rest + demand * (peak - rest))
+        excess = buffered + ACIDOSIS_CO2 * self._lactate_mmol_l * self.vo2_ml_min
+        self._aerobic_vco2 = lag(self._aerobic_vco2, produced, step_s, CO2_TAU_RATIO * tau_s)
+        self._excess_vco2 = lag(self._excess_vco2, excess, step_s, EXCESS_CO2_TAU_S)
+        self.vco2_ml_min = self._aerobic_vco2 + self._excess_vco2
 
         self._drift = lag(self._drift, DRIFT_SHARE * effort, step_s, DRIFT_TAU_S)
         # The heart answers partly to central command, so it sets off ahead of the uptake.
-        drive = 0.65 * effort + 0.35 * (load + other + self._slow_vo2) / (peak - rest)
+        drive = 0.65 * effort + 0.35 * demand
         reserve = min(drive + self._drift + 0.01 * self._lactate_mmol_l, 1.0)
         rate = person.rest_heart_rate_bpm + reserve * (person.peak_heart_rate_bpm - person.rest_heart_rate_bpm)
         self.heart_rate_bpm = lag(self.heart_rate_bpm, rate, step_s, 10.0 if rate > self.heart_rate_bpm else 25.0)

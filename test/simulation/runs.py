@@ -1,0 +1,27 @@
+"""Running a lab, and reading what it published."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ergolab.simulation import Lab, SimulationParameters
+
+
+class Run(defaultdict):
+    def __init__(self):
+        super().__init__(list)
+
+    def column(self, topic, name):
+        return np.array([getattr(sample, name) for sample in self[topic]])
+
+
+def make_lab(**values):
+    return Lab(SimulationParameters(**values))
+
+
+def run(lab, duration_s):
+    published = Run()
+    for _ in range(round(duration_s / Lab.STEP_S)):
+        for topic, sample in lab.step():
+            published[topic].append(sample)
+    return published
