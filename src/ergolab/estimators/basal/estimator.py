@@ -18,7 +18,7 @@ from ergolab.estimators.basal.population import (
 from ergolab.estimators.base import EstimatorParameters
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
 from ergolab.parameters import parameter
-from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
+from ergolab.physiology.gas import CO2_G_PER_ML
 from ergolab.profile import Subject
 from ergolab.samples import BasalPower, ErgometerState, GasExchange, Ventilation
 from ergolab.topics import MEASURED_ON
@@ -26,6 +26,8 @@ from ergolab.topics import MEASURED_ON
 _MEMORY_S = 600.0  # over an outage, what was learnt of basal power fades back to the prior
 _SCALE_MEMORY_S = 60.0
 _PLAUSIBLE_BASAL_W = (0.0, 150.0)
+_FAINT_SHARE = 0.25  # of the expected CO2: less than this is a slipped mask, or a sensor on the wrong scale
+_MOST_FAINT_STEPS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,7 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
         self._observer: Observer | None = None
         self._uncertainty = Uncertainty(self._model, self._gain, self._prior_sd_w)
         self._observed_s = -inf
+        self._faint_steps = 0
         self._cart_sum = self._mapped_sum = 0.0
 
     def _tick(self, readings: Readings) -> BasalPower:
@@ -90,8 +93,15 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
             self._observer = self._resume(readings.time_s, co2_g_min)
         self._observed_s = readings.time_s
         self._uncertainty.step(self._observer.rho, self._observer.co2_g_min, error)
-        self._observer.step(power_w, co2_g_min)
-        return self._report(readings.time_s, self._observer)
+        expected_g_min = self._observer.co2_g_min
+        self._faint_steps = self._faint_steps + 1 if co2_g_min < _FAINT_SHARE * expected_g_min else 0
+        self._observer.step(power_w, expected_g_min if self._faint_steps else co2_g_min)
+        estimate = self._report(readings.time_s, power_w, self._observer)
+        if estimate is None or self._faint_steps > _MOST_FAINT_STEPS:
+            topic = MEASURED_ON[GasExchange if error is self._cart_error else Ventilation]
+            self._warn(f"{topic}: implausible for this power; check the mask, the sensor's scale and the ergometer")
+            return self.invalid(readings.time_s)
+        return estimate
 
     def _vco2(self, readings: Readings) -> tuple[float, SensorError]:
         """The cart's reading, else that of ventilation, scaled to agree with the cart when both were last there."""
@@ -100,30 +110,32 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
         if readings.is_fresh("vco2_ml_min") and not isnan(mapped):
             kept = exp(-PERIOD_S / _SCALE_MEMORY_S)
             self._cart_sum, self._mapped_sum = kept * self._cart_sum + cart, kept * self._mapped_sum + mapped
+        scale = self._cart_sum / self._mapped_sum if self._mapped_sum else 1.0
         if not isnan(cart):
-            return cart, self._cart_error
+            # One old breath, held until it is stale, would pull the estimate further than newer ventilation does.
+            overtaken = readings.age_s("vco2_ml_min") > readings.age_s("ventilation_l_min") + PERIOD_S
+            return (scale * mapped if overtaken and self._mapped_sum else cart), self._cart_error
         if isnan(mapped):
             self._warn(f"{MEASURED_ON[GasExchange]} and {MEASURED_ON[Ventilation]}: no recent VCO2 or ventilation")
         elif readings.age_s("vco2_ml_min") < inf:
             self._warn(f"{MEASURED_ON[GasExchange]}: no recent VCO2, so using ventilation")
-        scale = self._cart_sum / self._mapped_sum if self._mapped_sum else 1.0
         return scale * mapped, self._ventilation_error
 
     def _resume(self, time_s: float, co2_g_min: float) -> Observer:
         """Start the gases from this reading, and basal power from what is left of the last estimate."""
         kept = exp((self._observed_s - time_s) / _MEMORY_S)
-        offset_w = kept * float(self._observer.state[3]) if self._observer else 0.0
+        offset_w = kept * float(self._observer.offset_w) if self._observer else 0.0
         sd_w = sqrt((kept * self._uncertainty.sd_w) ** 2 + (1 - kept**2) * self._prior_sd_w**2)
         self._uncertainty = Uncertainty(self._model, self._gain, sd_w)
         return Observer(self._model, self._gain, co2_g_min, offset_w)
 
-    def _report(self, time_s: float, observer: Observer) -> BasalPower:
-        basal_w, sd_w = float(observer.basal_w), self._uncertainty.sd_w
-        vo2_ml_min, vco2_ml_min = float(observer.state[0]) / O2_G_PER_ML, float(observer.co2_g_min) / CO2_G_PER_ML
+    def _report(self, time_s: float, power_w: float, observer: Observer) -> BasalPower | None:
+        """The estimate, or None if no person could give it."""
+        basal_w, sd_w = float(self._model.expected_basal_w(power_w) + observer.offset_w), self._uncertainty.sd_w
+        vo2_ml_min, vco2_ml_min = map(float, observer.gases_ml_min)
         lowest_w, highest_w = _PLAUSIBLE_BASAL_W
         if min(vo2_ml_min, vco2_ml_min) <= 0 or not lowest_w - 3 * sd_w < basal_w < highest_w + 3 * sd_w:
-            self._warn("the breathing does not fit the power; check the mask and the sensors' scales")
-            return self.invalid(time_s)
+            return None
         return BasalPower(
             time_s,
             valid=True,

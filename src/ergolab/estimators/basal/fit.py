@@ -17,7 +17,7 @@ from ergolab.estimators.basal.population import (
     vco2_from_ventilation,
     ventilation_terms,
 )
-from ergolab.estimators.basal.rides import Rides
+from ergolab.estimators.basal.rides import Rides, centred_mean, per_step
 from ergolab.estimators.trial import Trial
 from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
 from ergolab.profile import Subject
@@ -33,6 +33,7 @@ _PRIORS = {
     "o2_direct_share": (0.7, 0.3, 0.0, 1.0),
     "co2_s": (55.0, 10.0, 35.0, 90.0),
     "excess_s": (30.0, 20.0, 5.0, 120.0),
+    "breath_share": (0.7, 0.3, 0.0, 1.0),
     "threshold_g_min": (-0.9, 0.5, -3.0, -0.1),
     "width_g_min": (0.8, 0.5, 0.1, 3.0),
     "threshold_by_mass": (0.5, 0.3, 0.0, 1.5),
@@ -44,6 +45,7 @@ _PRIOR_WEIGHT = 0.05  # one spread from a prior costs as much as this relative e
 _OPEN_LOOP_WEIGHT = 0.5
 _OUTLIER = 0.1
 _DESIGN_ROUNDS = 2
+_IMPLIED_STEPS = 41  # VO2 is averaged over 2 minutes before it is read as basal power
 
 
 def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
@@ -102,7 +104,7 @@ def _misfit(rides: Rides, physiology: Physiology, gain: Floats) -> Floats:
     for step, co2_g_min in enumerate(np.nan_to_num(rides.vco2_ml_min) * CO2_G_PER_ML):
         observed.step(rides.power_w[step], co2_g_min)
         free.step(rides.power_w[step], 0.0)
-        found[:, step] = observed.state[0] / O2_G_PER_ML, free.state[0] / O2_G_PER_ML, free.co2_g_min / CO2_G_PER_ML
+        found[:, step] = observed.gases_ml_min[0], free.state[0] / O2_G_PER_ML, free.co2_g_min / CO2_G_PER_ML
     return np.concatenate(
         [
             _weighted(found[0], np.where(rides.has_vco2, rides.smooth_vo2_ml_min, np.nan), rides),
@@ -127,9 +129,9 @@ def _fit_ventilation(trials: Sequence[Trial]) -> list[float]:
     terms, targets = [], []
     for trial in trials:
         if {"power_w", "ventilation_l_min", "vco2_ml_min"} <= measured_columns(trial.table):
-            ride = Rides.breathing(trial)
-            terms.append(ventilation_terms(ride[0], traits(trial.subject)))
-            targets.append(np.log(ride[1] / ride[0]))
+            ventilation, vco2 = per_step(trial.table, "ventilation_l_min"), per_step(trial.table, "vco2_ml_min")
+            terms.append(ventilation_terms(ventilation, traits(trial.subject)))
+            targets.append(np.log(vco2 / ventilation))
     if not terms:
         raise ErgolabError("fitting basal power needs a ride with both ventilation_l_min and vco2_ml_min; add one")
     X, y = np.concatenate(terms), np.concatenate(targets)
@@ -138,20 +140,25 @@ def _fit_ventilation(trials: Sequence[Trial]) -> list[float]:
 
 
 def _fit_error(rides: Rides, vco2_ml_min: Floats, physiology: Physiology, gain: Floats, sd_w: float) -> SensorError:
-    """Noise from step-to-step scatter; then the least bias at which two sd reach resting metabolism 95 % of the time."""
-    usable = rides.has_vco2 & np.isfinite(rides.rest_vo2_ml_min) & np.isfinite(vco2_ml_min[0])
-    series = {ride: vco2_ml_min[: rides.steps[ride], ride] for ride in np.flatnonzero(usable)}
-    if not series:
-        raise ErgolabError("fitting basal power needs a ride that starts at rest, with VCO2 and ventilation; add one")
+    """Noise from the scatter; then the least bias at which the 95 % interval covers what the cart's VO2 implies."""
+    usable = np.flatnonzero(rides.has_vco2 & np.isfinite(vco2_ml_min[0]) & (np.array(rides.steps) > _IMPLIED_STEPS))
+    if not len(usable):
+        raise ErgolabError("fitting basal power needs a ride of over 2 minutes with VO2, VCO2 and ventilation; add one")
+    series = {ride: vco2_ml_min[: rides.steps[ride], ride] for ride in usable}
     # Readings three steps apart come from different breaths.
     noise = float(np.median([np.std(np.log(vco2[3:] / vco2[:-3])) for vco2 in series.values()]) / np.sqrt(2))
     needed = []
     for ride, vco2 in series.items():
         model = physiology.model(rides.traits[:, ride])
-        observer, uncertainty = Observer(model, gain, vco2[0] * CO2_G_PER_ML), Uncertainty(model, gain, sd_w)
+        observed, free = (Observer(model, L, vco2[0] * CO2_G_PER_ML) for L in (gain, np.zeros(4)))
+        uncertainty, rows = Uncertainty(model, gain, sd_w), []
         for power_w, co2_g_min in zip(rides.power_w[:, ride], vco2 * CO2_G_PER_ML, strict=False):
-            uncertainty.step(observer.rho, observer.co2_g_min, SensorError(noise, bias=1.0))
-            observer.step(power_w, co2_g_min)
-            error_w = observer.basal_w - rides.rest_vo2_ml_min[ride] / physiology.o2_ml_min_w
-            needed.append(np.sqrt(max((error_w / 1.96) ** 2 - uncertainty.random_sd_w**2, 0)) / uncertainty.bias_sd_w)
-    return SensorError(noise, bias=float(np.quantile(needed, 0.95)))
+            uncertainty.step(observed.rho, observed.co2_g_min, SensorError(noise, bias=1.0))
+            observed.step(power_w, co2_g_min)
+            free.step(power_w, 0.0)
+            rows.append((observed.offset_w, uncertainty.random_sd_w, uncertainty.bias_sd_w, free.state[0]))
+        offset_w, random_sd_w, bias_sd_w, o2_g_min = np.array(rows).T
+        extra_ml_min = rides.vo2_ml_min[: len(vco2), ride] - o2_g_min / O2_G_PER_ML
+        error_w = offset_w - centred_mean(extra_ml_min, _IMPLIED_STEPS) / physiology.o2_ml_min_w
+        needed.append(np.sqrt(np.maximum((error_w / 1.96) ** 2 - random_sd_w**2, 0)) / bias_sd_w)
+    return SensorError(noise, bias=float(np.nanquantile(np.concatenate(needed), 0.95)))

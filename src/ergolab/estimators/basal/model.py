@@ -1,6 +1,6 @@
 """The LPV model of gas exchange during cycling: equations 1 to 3 of Chorin et al.
 
-Its state is oxygen uptake, aerobic CO2 and excess CO2, in g/min. The switch ρ is the share of the excess that is exhaled.
+Its state is oxygen uptake, aerobic CO2 and excess CO2, in g/min. The switch ρ is the exhaled share of the excess.
 """
 
 from dataclasses import dataclass
@@ -23,21 +23,23 @@ class GasModel:
     A: Floats
     B: Floats
     basal_w: Batch
-    """The paper's w0."""
+    """The paper's w0, at rest."""
     threshold_g_min: Batch
     """The paper's zT."""
     width_g_min: Batch
     """The paper's h."""
     legs_w: Batch = 0.0
-    """The cost of turning the legs, which an ergometer does not measure. The paper leaves it in w0."""
+    """What turning the legs adds to w0, since an ergometer does not measure it. None in the paper."""
+    breath_share: float = 0.0
+    """How much of the CO2 that the state does not explain is reported as real gas exchange. None in the paper."""
 
     @property
     def steady_g_min_w(self) -> Floats:
         """The state that each watt of demand settles at."""
         return np.linalg.solve(np.eye(3) - self.A, self.B).astype(float)
 
-    def demand_w(self, power_w: Batch) -> Batch:
-        return power_w + self.basal_w + self.legs_w * np.minimum(power_w / _PEDALLING_FROM_W, 1)
+    def expected_basal_w(self, power_w: Batch) -> Batch:
+        return self.basal_w + self.legs_w * np.minimum(power_w / _PEDALLING_FROM_W, 1)
 
     def switch(self, state: Floats, last_rho: Batch) -> Batch:
         balance = state[0] - exhaled_g_min(state, last_rho)

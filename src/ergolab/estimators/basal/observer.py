@@ -6,9 +6,11 @@ import numpy as np
 
 from ergolab.estimators.basal.design import extended_transition, output_row
 from ergolab.estimators.basal.model import PERIOD_S, Batch, GasModel, exhaled_g_min
+from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
 from ergolab.table import Floats
 
 _SPIKE_G_MIN = 1.0
+_BREATHS_S = 12.0
 _DRIFT_W2_PER_S = 1 / 60  # an assumption: true basal power wanders by 1 W in a minute
 
 
@@ -20,14 +22,27 @@ class Observer:
         self._A, self._B = extended_transition(model), np.append(model.B, 0)
         gases, self.rho = model.settled_at(co2_g_min)
         self.state: Floats = np.array([*gases, np.full_like(gases[0], offset_w)])
+        self._unexplained_g_min: Batch = 0.0
+        self._o2_per_co2 = model.steady_g_min_w[0] / model.steady_g_min_w[1]
 
     @property
-    def basal_w(self) -> Batch:
-        return self._model.basal_w + self.state[3]
+    def offset_w(self) -> Batch:
+        """The paper's p: basal power less what the model expects."""
+        return self.state[3]
 
     @property
     def co2_g_min(self) -> Batch:
         return exhaled_g_min(self.state, self.rho)
+
+    @property
+    def gases_ml_min(self) -> tuple[Batch, Batch]:
+        """VO2 and VCO2, with the recent CO2 that the state has not taken up.
+
+        While the effort is aerobic, that CO2 came with oxygen. Later it is mostly buffering, and says little of VO2.
+        """
+        extra = self._model.breath_share * self._unexplained_g_min
+        o2_g_min = self.state[0] + extra * self._o2_per_co2 * (1 - self.rho) ** 2
+        return o2_g_min / O2_G_PER_ML, (self.co2_g_min + extra) / CO2_G_PER_ML
 
     def step(self, power_w: Batch, co2_g_min: Batch) -> None:
         expected = self.co2_g_min
@@ -35,10 +50,11 @@ class Observer:
         innovation = np.minimum(np.maximum(co2_g_min - expected, -limit), limit)
         self.state = (
             self._A @ self.state
-            + np.multiply.outer(self._B, self._model.demand_w(power_w))
+            + np.multiply.outer(self._B, power_w + self._model.expected_basal_w(power_w))
             + np.multiply.outer(self._gain, innovation)
         )
         self.rho = self._model.switch(self.state, self.rho)
+        self._unexplained_g_min += (innovation - self._unexplained_g_min) * PERIOD_S / _BREATHS_S
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
 from ergolab.profile import Subject
 from ergolab.table import Floats
 
-DEFAULT_THETA = 0.02
+DEFAULT_THETA = 0.03
 
 
 @cache
@@ -50,6 +50,7 @@ class Physiology:
     """The part of oxygen uptake that follows the load itself. The rest follows aerobic CO2."""
     co2_s: float
     excess_s: float
+    breath_share: float
     threshold_g_min: float
     width_g_min: float
     threshold_by_mass: float
@@ -75,6 +76,7 @@ class Physiology:
             threshold_g_min=self.threshold_g_min * capacity,
             width_g_min=self.width_g_min * capacity,
             legs_w=self.legs_w * np.exp(traits[0]),
+            breath_share=self.breath_share,
         )
 
 

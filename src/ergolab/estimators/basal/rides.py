@@ -20,17 +20,17 @@ class Rides:
     """Each array has a row for each step and a column for each trial."""
 
     def __init__(self, trials: Sequence[Trial]) -> None:
-        self.steps = [len(_per_step(trial.table, "power_w")) for trial in trials]
+        self.steps = [len(per_step(trial.table, "power_w")) for trial in trials]
         self.rest_vo2_ml_min = np.array([_rest_vo2_ml_min(trial.table) for trial in trials])
         if np.isnan(self.rest_vo2_ml_min).all():
             raise ErgolabError("fitting basal power needs power_w and vo2_ml_min, from a minute at 0 W on; add a ride")
 
         def held(column: str) -> Floats:
-            series = [_per_step(trial.table, column) for trial in trials]
+            series = [per_step(trial.table, column) for trial in trials]
             return np.column_stack([np.pad(one, (0, max(self.steps) - len(one)), "edge") for one in series])
 
         def smooth(column: str) -> Floats:
-            series = [_smooth(_per_step(trial.table, column)) for trial in trials]
+            series = [centred_mean(per_step(trial.table, column), _SMOOTH_STEPS) for trial in trials]
             padded = [np.pad(one, (0, max(self.steps) - len(one)), constant_values=np.nan) for one in series]
             return np.column_stack(padded)
 
@@ -43,13 +43,8 @@ class Rides:
         counts = Counter(people)
         self.share = np.array([1 / counts[person] for person in people])
 
-    @staticmethod
-    def breathing(trial: Trial) -> tuple[Floats, Floats]:
-        """Ventilation and VCO2 at each step."""
-        return _per_step(trial.table, "ventilation_l_min"), _per_step(trial.table, "vco2_ml_min")
 
-
-def _per_step(table: Table, column: str) -> Floats:
+def per_step(table: Table, column: str) -> Floats:
     """As a live estimator reads it: the mean over each step, else the last value. All NaN if never measured."""
     step = np.ceil((table["time_s"] - table["time_s"].min()) / PERIOD_S).astype(int)
     values, size = table.get(column, np.full(len(step), np.nan)), step.max() + 1
@@ -62,15 +57,15 @@ def _per_step(table: Table, column: str) -> Floats:
     return np.where(count > 0, np.bincount(step, values, size) / np.maximum(count, 1), last)
 
 
-def _smooth(values: Floats) -> Floats:
-    """The centred average over about 30 s, and NaN at the ends."""
-    smooth, half = np.full(len(values), np.nan), _SMOOTH_STEPS // 2
-    if len(values) >= _SMOOTH_STEPS:
-        smooth[half:-half] = np.convolve(values, np.ones(_SMOOTH_STEPS) / _SMOOTH_STEPS, "valid")
+def centred_mean(values: Floats, steps: int) -> Floats:
+    """Over an odd number of steps, and NaN at the ends."""
+    smooth, half = np.full(len(values), np.nan), steps // 2
+    if len(values) >= steps:
+        smooth[half:-half] = np.convolve(values, np.ones(steps) / steps, "valid")
     return smooth
 
 
 def _rest_vo2_ml_min(table: Table) -> float:
     """Mean oxygen uptake before the first load, if that leaves a minute or more."""
-    resting = np.cumsum(_per_step(table, "power_w")) == 0
-    return float(_per_step(table, "vo2_ml_min")[resting].mean()) if resting.sum() >= _SHORTEST_REST_STEPS else np.nan
+    resting = np.cumsum(per_step(table, "power_w")) == 0
+    return float(per_step(table, "vo2_ml_min")[resting].mean()) if resting.sum() >= _SHORTEST_REST_STEPS else np.nan
