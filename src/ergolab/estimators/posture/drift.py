@@ -10,13 +10,15 @@ X, Y, HEIGHT, SPEED_X, SPEED_Y, SPEED_UP, TILT_X, TILT_Y, HEADING = range(9)
 GYRO_BIAS, ACC_BIAS, _STATES = 9, 12, 15
 
 GYRO_BIAS_SD_RAD_S = 0.02
-ACC_BIAS_SD_M_S2 = 0.1
+ACC_BIAS_SD_M_S2 = 0.3
 # Random walks, per root second. Scale and alignment errors make the second of each pair grow with movement.
 STANCE_WALK_M = 0.02
 SPEED_WALK_M_S, SPEED_WALK_PER_M_S2 = 0.003, 0.005
 TILT_WALK_RAD, TILT_WALK_PER_RAD_S = 0.0005, 0.003
 GYRO_BIAS_WALK_RAD_S = 0.0002
 ACC_BIAS_WALK_M_S2 = 0.002
+MISSED_PER_S = 2.0
+"""How fast readings stray from a straight line between two samples, as a share of their size."""
 
 
 class DriftFilter:
@@ -30,6 +32,11 @@ class DriftFilter:
 
     def sd(self, state: int) -> float:
         return sqrt(max(self._covariance.item(state, state), 0.0))
+
+    def acc_up_sd_m_s2(self) -> float:
+        """How uncertain the accelerometer's bias is along the vertical."""
+        up = np.array(self._strapdown.axes[2])
+        return sqrt(max(up.dot(self._covariance[ACC_BIAS:, ACC_BIAS:]).dot(up), 0.0))
 
     def forget(self, states: tuple[int, ...], sd: float) -> None:
         """Make these errors independent of all else."""
@@ -47,10 +54,11 @@ class DriftFilter:
         F[3:6, 6:8] = (0.0, z), (-z, 0.0), (y, -x)
         F[3:6, 12:15] = F[6:9, 9:12] = np.multiply(self._strapdown.axes, -dt_s)
         F[0:3, 6:] = F[3:6, 6:] * (dt_s / 2)
-        missed = (10 * unseen_s**2) ** 2
         stance = STANCE_WALK_M**2 * dt_s
-        speed = (SPEED_WALK_M_S**2 + (SPEED_WALK_PER_M_S2 * acc_m_s2) ** 2) * dt_s + missed * (0.01 + acc_m_s2**2) / 25
-        tilt = (TILT_WALK_RAD**2 + (TILT_WALK_PER_RAD_S * rate_rad_s) ** 2) * dt_s + missed * rate_rad_s**2 / 100
+        speed = (SPEED_WALK_M_S**2 + (SPEED_WALK_PER_M_S2 * acc_m_s2) ** 2) * dt_s
+        speed += (MISSED_PER_S * unseen_s**2 * acc_m_s2) ** 2
+        tilt = (TILT_WALK_RAD**2 + (TILT_WALK_PER_RAD_S * rate_rad_s) ** 2) * dt_s
+        tilt += (MISSED_PER_S * unseen_s**2 * rate_rad_s) ** 2
         gyro, acc = GYRO_BIAS_WALK_RAD_S**2 * dt_s, ACC_BIAS_WALK_M_S2**2 * dt_s
         # Nothing depends on the heading, so its error is left out rather than left to grow.
         F[HEADING] = 0.0

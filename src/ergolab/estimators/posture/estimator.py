@@ -14,7 +14,8 @@ from ergolab.parameters import parameter
 from ergolab.samples import Imu, Posture, Sample, quantities
 from ergolab.topics import MEASURED_ON
 
-MAX_DEPTH_SD_M = 0.15
+MAX_DEPTH_SD_M = 0.2
+TIPTOE_M = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,7 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
     def _prepare(self) -> None:
         subject = self.profile.subject
         self._body = Body.of(subject, population()["body"])
-        self._joints = Joints(self._body.leg_m, population()["joints"])
+        self._joints = Joints(self._body.thigh_m, population()["joints"])
         self.notes.append("using population defaults for how the joints share a squat")
         if missing := ", ".join(name for name in LENGTHS if getattr(subject, name) is None):
             scaled = ", scaled to height," if subject.height_cm else ""
@@ -69,7 +70,7 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
         if depth_sd_m > MAX_DEPTH_SD_M:
             self._warn("depth is not known: stand upright for a moment")
             return [self.invalid(sample.time_s)]
-        pitch_rad, depth_m = trunk.pitch_rad, min(max(trunk.depth_m, 0.0), self._body.leg_m)
-        self._repetitions.update(depth_m)
-        ankle, knee, hip = self._joints.flexions_rad(depth_m, pitch_rad)
+        pitch_rad, depth_m = trunk.pitch_rad, max(trunk.depth_m, -TIPTOE_M)
+        self._repetitions.update(trunk.hip_depth_m)
+        ankle, knee, hip = self._joints.flexions_rad(trunk.hip_depth_m, pitch_rad)
         return [Posture(sample.time_s, True, pitch_rad, ankle, knee, hip, depth_m, depth_sd_m, self._repetitions.count)]

@@ -15,7 +15,7 @@ from ergolab.profile import Profile, Subject
 from ergolab.samples import Posture
 from ergolab.table import Floats, measured_columns, to_samples, to_table
 
-_REFERENCES = {joint: f"ref_{joint}_flexion_deg" for joint in ("ankle", "knee")}
+_ANKLE, _KNEE = "ref_ankle_flexion_deg", "ref_knee_flexion_deg"
 
 
 def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
@@ -23,12 +23,14 @@ def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
     usable = [trial for trial in trials if _is_usable(trial)]
     body = _typical_body(usable)
     found = [(trial, _terms(trial, body)) for trial in usable]
-    return {"body": body, "joints": {joint: _fit_joint(found, column) for joint, column in _REFERENCES.items()}}
+    # Left out of the fit, people's ankles are predicted better without the term in trunk pitch.
+    ankle = _fit_joint([(trial, X[:, :2]) for trial, X in found], _ANKLE)
+    return {"body": body, "joints": {"ankle": ankle, "knee": _fit_joint(found, _KNEE)}}
 
 
 def _is_usable(trial: Trial) -> bool:
     columns = measured_columns(trial.table)
-    return all(map(columns.intersection, (*PostureEstimator.needs, _REFERENCES.values())))
+    return all(map(columns.intersection, (*PostureEstimator.needs, (_ANKLE, _KNEE))))
 
 
 def _typical_body(trials: Sequence[Trial]) -> dict[str, float]:
@@ -48,7 +50,8 @@ def _terms(trial: Trial, typical: Mapping[str, float]) -> Floats:
     depth_m, pitch_deg = (
         np.interp(trial.table["time_s"], found["time_s"], found[name]) for name in ("depth_m", "trunk_pitch_deg")
     )
-    return np.array(list(map(terms, (depth_m / body.leg_m).tolist(), np.radians(pitch_deg).tolist())))
+    poses = zip(depth_m.tolist(), np.radians(pitch_deg).tolist(), strict=True)
+    return np.array([terms(depth + body.sensor_rise_m(pitch), pitch, body.thigh_m) for depth, pitch in poses])
 
 
 def _fit_joint(found: Sequence[tuple[Trial, Floats]], column: str) -> list[float]:

@@ -7,29 +7,29 @@ ANKLE_LIMITS_RAD = (radians(-10), radians(50))
 KNEE_LIMITS_RAD = (0.0, radians(160))
 HIP_LIMITS_RAD = (radians(-30), radians(165))
 """Between thigh and trunk, so it includes the bending of the lower back."""
-SOFT = 0.02
-GATE = 0.02
+FOLD_SOFTNESS = 0.02
+LEAN_ONSET = 0.01
 
 
-def terms(depth_share: float, pitch_rad: float) -> tuple[float, float, float]:
-    """What the ankle and knee are linear in, given depth as a share of the leg. All vanish with straight legs."""
-    share = min(max(depth_share, 0.0), 1.0)
+def terms(hip_depth_m: float, pitch_rad: float, thigh_m: float) -> tuple[float, float, float]:
+    """What the ankle and knee are linear in. All vanish with straight legs."""
+    share = min(max(hip_depth_m / (2 * thigh_m), 0.0), 1.0)
     # The fold of two equal links is infinitely steep at the top, where it would turn millimetres into degrees.
-    fold_rad = 2 * acos(1 - share * share / (share + SOFT))
-    return fold_rad, fold_rad * fold_rad, pitch_rad * share / (share + GATE)
+    fold_rad = 2 * acos(1 - share * share / (share + FOLD_SOFTNESS))
+    return fold_rad, fold_rad * fold_rad, pitch_rad * share / (share + LEAN_ONSET)
 
 
 class Joints:
-    def __init__(self, leg_m: float, weights: Mapping[str, Sequence[float]]) -> None:
-        self._leg_m = leg_m
+    def __init__(self, thigh_m: float, weights: Mapping[str, Sequence[float]]) -> None:
+        self._thigh_m = thigh_m
         self._ankle, self._knee = weights["ankle"], weights["knee"]
 
-    def flexions_rad(self, depth_m: float, pitch_rad: float) -> tuple[float, float, float]:
+    def flexions_rad(self, hip_depth_m: float, pitch_rad: float) -> tuple[float, float, float]:
         """Of ankle, knee and hip."""
-        x, y, z = terms(depth_m / self._leg_m, pitch_rad)
-        (a, b, c), (d, e, f) = self._ankle, self._knee
-        ankle = _within(a * x + b * y + c * z, ANKLE_LIMITS_RAD)
-        knee = _within(d * x + e * y + f * z, KNEE_LIMITS_RAD)
+        x, y, z = terms(hip_depth_m, pitch_rad, self._thigh_m)
+        (a, b), (c, d, e) = self._ankle, self._knee
+        ankle = _within(a * x + b * y, ANKLE_LIMITS_RAD)
+        knee = _within(c * x + d * y + e * z, KNEE_LIMITS_RAD)
         return ankle, knee, _within(knee - ankle + pitch_rad, HIP_LIMITS_RAD)
 
 

@@ -6,7 +6,7 @@ from ergolab.estimators.posture.body import Body
 from ergolab.estimators.posture.strapdown import Vector
 from ergolab.estimators.posture.trunk import TrunkTracker
 
-FIRST_MOMENT_S = 0.1975
+FIRST_MOMENT_S = 0.1987
 
 
 class Filter:
@@ -31,5 +31,5 @@ class Filter:
         if self._tracker:
             self._tracker.resume((x, y, z), (a, b, c))
         else:
-            self._tracker = TrunkTracker(self._body, (x, y, z), (a, b, c))
+            self._tracker = TrunkTracker(self._body, (x, y, z), (a, b, c), self._waited_s)
         return self._tracker

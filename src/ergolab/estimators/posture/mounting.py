@@ -4,29 +4,35 @@ from math import atan2, hypot
 
 from ergolab.estimators.posture.strapdown import Vector, unit
 
-SWAY = 2e-4
-"""Evidence that standing sway can give. With less, pitch shrinks towards zero, since its sign is not known."""
-MEMORY = 3.0
-"""Evidence that is kept: that of about 30 squats."""
+# Standing sway goes any way, so only leans and depths beyond it are evidence.
+SWAY_RAD = 0.07
+SWAY_M = 0.02
+LEAN_WORTH_M_PER_RAD = 0.1
+SETTLED_EVIDENCE = 0.002
+KEPT_EVIDENCE = 3.0  # about 20 squats
 
 
 class Mounting:
     def __init__(self, upright: Vector) -> None:
         self.upright = unit(upright)
+        self.settled = False
         self._lean: Vector = (0.0, 0.0, 0.0)
         self._backward: Vector = (0.0, 0.0, 0.0)
 
     def learn(self, up: Vector, depth_m: float, dt_s: float) -> None:
         """Gather where `up` strays from upright. Large leans count most, and more so deep in a squat."""
         x, y, z = self._level_part(up)
-        weight = (x * x + y * y + z * z) * (0.2 + 3 * max(depth_m, 0.0)) * dt_s
+        lean = hypot(x, y, z)
+        weight = lean * (LEAN_WORTH_M_PER_RAD * max(lean - SWAY_RAD, 0.0) + max(depth_m - SWAY_M, 0.0)) * dt_s
         a, b, c = self._level_part(self._lean)
         x, y, z = a + weight * x, b + weight * y, c + weight * z
         evidence = hypot(x, y, z)
-        kept, scale = MEMORY / max(evidence, MEMORY), 1 / hypot(evidence, SWAY)
+        self.settled = evidence > SETTLED_EVIDENCE
+        kept, scale = KEPT_EVIDENCE / max(evidence, KEPT_EVIDENCE), 1 / hypot(evidence, 1e-6)
         self._lean, self._backward = (x * kept, y * kept, z * kept), (x * scale, y * scale, z * scale)
 
     def pitch_rad(self, up: Vector) -> float:
+        """The forward lean, which is 0 until a movement has shown where forward is."""
         (x, y, z), (a, b, c), (d, e, f) = up, self._backward, self.upright
         return atan2(x * a + y * b + z * c, x * d + y * e + z * f)
 

@@ -14,7 +14,7 @@ class RepetitionCounter:
 
     def interrupt(self) -> None:
         """Drop the repetition under way."""
-        self._top_m = float("inf")
+        self._top_m = self._last_m = float("inf")
         self._bottom_m: float | None = None
 
     def update(self, depth_m: float) -> None:
@@ -25,5 +25,7 @@ class RepetitionCounter:
         elif depth_m > self._bottom_m:
             self._bottom_m = depth_m
         elif depth_m < RETURN_SHARE * self._bottom_m:
-            self.count += 1
+            # A leap from the bottom to the top is the estimate being put right, not a person rising.
+            self.count += self._last_m < self._bottom_m - self._min_depth_m / 2
             self._top_m, self._bottom_m = depth_m, None
+        self._last_m = depth_m
