@@ -2,6 +2,8 @@
 
 import warnings
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +54,7 @@ def extended_plant(model: GasModel, theta: float) -> Plant:
 
 def design_hinf(plant: Plant) -> Design:
     """The gain with the least γ that Theorem 2 can prove."""
-    import cvxpy as cp
+    cp: Any = import_module("cvxpy")  # slow to load, and only partly typed
 
     units, size = plant.units, len(plant.units)
     A, F = plant.A * units / units[:, None], (plant.F / units)[:, None]

@@ -135,7 +135,11 @@ def _fit_ventilation(trials: Sequence[Trial]) -> list[float]:
     if not terms:
         raise ErgolabError("fitting basal power needs a ride with both ventilation_l_min and vco2_ml_min; add one")
     X, y = np.concatenate(terms), np.concatenate(targets)
-    fit = least_squares(lambda weights: X @ weights - y, np.zeros(X.shape[1]), loss="soft_l1", f_scale=_OUTLIER)
+
+    def residuals(weights: Floats) -> Floats:
+        return np.asarray(X @ weights - y)
+
+    fit = least_squares(residuals, np.zeros(X.shape[1]), loss="soft_l1", f_scale=_OUTLIER)
     return [float(weight) for weight in fit.x]
 
 

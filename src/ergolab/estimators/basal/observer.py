@@ -11,7 +11,7 @@ from ergolab.table import Floats
 
 _SPIKE_G_MIN = 1.0
 _BREATHS_S = 12.0
-_DRIFT_W2_PER_S = 1 / 60  # an assumption: true basal power wanders by 1 W in a minute
+_DRIFT_W2_PER_S = 25 / 60  # 5 W in a minute: of the drifts tried on real ramps, this gave the narrowest 95 % interval
 
 
 class Observer:

@@ -1,0 +1,145 @@
+import subprocess
+import sys
+from math import exp, isnan, nan
+
+import numpy as np
+import pytest
+
+from ergolab.estimators.basal import BasalEstimator, BasalParameters
+from ergolab.profile import Profile, Subject
+from ergolab.samples import BasalPower, ErgometerState, GasExchange, Ventilation, quantities
+from ergolab.table import to_table
+
+
+def ride(seconds, power=lambda t: 60.0, extra_w=0.0, litres_per_litre=25.0):
+    """A textbook rider, already steady: 10.3 mL/min a watt, RQ 0.85, and lags of 35 s and 55 s."""
+    samples, vo2, vco2 = [], nan, nan
+    for t in range(seconds):
+        demand = 380 + 200 * (power(t) > 0) + 10.3 * (power(t) + extra_w)
+        vo2 = demand if t == 0 else demand + (vo2 - demand) * exp(-1 / 35)
+        vco2 = 0.85 * demand if t == 0 else 0.85 * demand + (vco2 - 0.85 * demand) * exp(-1 / 55)
+        samples.append(ErgometerState(t, power(t)))
+        if t % 2 == 0:
+            samples += [GasExchange(t, vo2, vco2), Ventilation(t, 3 + litres_per_litre * vco2 / 1000)]
+    return samples
+
+
+def without(samples, kinds, start_s=0, end_s=1e9):
+    return [s for s in samples if not (isinstance(s, kinds) and start_s <= s.time_s < end_s)]
+
+
+def estimate(samples, estimator=None):
+    return to_table((estimator or BasalEstimator()).run(samples), BasalPower)
+
+
+def during(table, column, start_s, end_s):
+    return table[column][(table["time_s"] >= start_s) & (table["time_s"] < end_s)]
+
+
+@pytest.mark.parametrize("missing", [Ventilation, GasExchange])
+def test_vo2_follows_steady_load_and_recovery_from_the_first_estimate(missing):
+    samples = ride(1500, lambda t: 60.0 if t < 300 else 110.0 if t < 900 else 0.0)
+    found, truth = estimate(without(samples, missing)), to_table(samples, GasExchange)
+    ratio = found["vo2_ml_min"] / np.interp(found["time_s"], truth["time_s"], truth["vo2_ml_min"])
+    assert found["valid"].all()
+    assert abs(ratio[0] - 1) < 0.1
+    assert np.abs(ratio - 1).mean() < 0.08
+    assert 0.7 < found["rq"].min() < found["rq"].max() < 1.25
+
+
+def test_extra_demand_shows_as_basal_power():
+    plain, loaded = (estimate(ride(1200, extra_w=w)) for w in (0, 20))
+    # This rider has no excess CO2, to which the population's model puts down a part of any rise.
+    assert loaded["basal_power_w"][-1] - plain["basal_power_w"][-1] == pytest.approx(20, rel=0.3)
+    assert abs(plain["basal_power_w"][-1] - 580 / 10.3) < plain["basal_power_sd_w"][-1]
+
+
+def test_the_carts_vo2_is_never_read():
+    samples = ride(120)
+    blind = [GasExchange(s.time_s, nan, s.vco2_ml_min) if isinstance(s, GasExchange) else s for s in samples]
+    assert list(BasalEstimator().run(samples)) == list(BasalEstimator().run(blind))
+
+
+def test_the_past_does_not_depend_on_the_future():
+    samples = ride(200, lambda t: float(t))
+    part = list(BasalEstimator().run(samples[:250]))
+    assert part == list(BasalEstimator().run(samples))[: len(part)]
+
+
+@pytest.mark.parametrize(
+    ("lost", "topic"), [(ErgometerState, "ergometer/state"), ((GasExchange, Ventilation), "gas_exchange and ventil")]
+)
+def test_stale_input_gives_nan_names_its_topic_and_recovers(lost, topic):
+    estimator = BasalEstimator()
+    found = estimate(without(ride(700, extra_w=20), lost, 500, 560), estimator)
+    assert not during(found, "valid", 521, 560).any()
+    assert all(np.isnan(during(found, name, 521, 560)).all() for name in quantities(BasalPower))
+    assert any(topic in text for text in estimator.warning_counts)
+    assert during(found, "valid", 562, 700).all()
+    for column, tolerance in [("basal_power_w", 2), ("vo2_ml_min", 50)]:
+        assert during(found, column, 562, 570)[0] == pytest.approx(during(found, column, 495, 500)[0], abs=tolerance)
+
+
+def test_losing_and_regaining_the_cart_does_not_kick_the_estimate():
+    samples, estimator = ride(900, litres_per_litre=42), BasalEstimator()
+    steady, switched = estimate(samples), estimate(without(samples, GasExchange, 300, 700), estimator)
+    assert switched["basal_power_w"] == pytest.approx(steady["basal_power_w"], abs=0.1)
+    assert during(switched, "basal_power_sd_w", 690, 700)[0] > during(steady, "basal_power_sd_w", 690, 700)[0]
+    assert list(estimator.warning_counts) == ["gas_exchange: no recent VCO2, so using ventilation"]
+
+
+def test_a_slipped_mask_is_invalid_and_leaves_basal_power_alone():
+    samples, estimator = without(ride(600), Ventilation), BasalEstimator()
+    slipped = [
+        GasExchange(s.time_s, 30, 20) if isinstance(s, GasExchange) and 300 < s.time_s <= 420 else s for s in samples
+    ]
+    found = estimate(slipped, estimator)
+    assert not during(found, "valid", 320, 420).any()
+    assert any("gas_exchange: implausible" in text for text in estimator.warning_counts)
+    assert found["basal_power_w"][-1] == pytest.approx(estimate(samples)["basal_power_w"][-1], abs=1)
+
+
+def test_a_cough_moves_basal_power_by_about_a_watt():
+    samples = ride(300)
+    coughed = [GasExchange(s.time_s, nan, 9000) if s == samples[401] else s for s in samples]
+    assert 0 < np.abs(estimate(coughed)["basal_power_w"] - estimate(samples)["basal_power_w"]).max() < 1.5
+
+
+def test_a_looped_recording_repeats_its_estimates():
+    once = list(BasalEstimator().run(ride(90, extra_w=20)))
+    assert list(BasalEstimator().run(2 * ride(90, extra_w=20))) == 2 * once
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rubbish_gives_finite_estimates_or_invalid_ones(seed):
+    random, samples = np.random.default_rng(seed), []
+    for t in np.cumsum(random.choice([0, 0.5, 2, 30], 600, p=[0.1, 0.5, 0.39, 0.01])).tolist():
+        value = float(random.choice([nan, np.inf, -1, *10 ** random.uniform(0, 4, 7)]))
+        samples.append(
+            [ErgometerState(t, value), GasExchange(t, nan, value), Ventilation(t, value)][random.integers(3)]
+        )
+    estimates = list(BasalEstimator().run(samples))
+    assert {found.valid for found in estimates} == {True, False}
+    for found in estimates:
+        values = [getattr(found, name) for name in quantities(BasalPower)]
+        assert np.isfinite(values).all() if found.valid else all(map(isnan, values))
+
+
+def test_a_larger_person_starts_higher_and_turns_anaerobic_later():
+    small, large = (
+        estimate(ride(30, lambda t: 130.0), BasalEstimator(profile=Profile(Subject(mass_kg=kg)))) for kg in (50, 100)
+    )
+    assert small["basal_power_w"][0] < large["basal_power_w"][0]
+    assert small["anaerobic_fraction"][0] > large["anaerobic_fraction"][0]
+
+
+def test_the_papers_subject_is_available_by_name():
+    estimator = BasalEstimator(BasalParameters(method="paper"))
+    assert estimate(ride(9), estimator)["basal_power_w"][0] == pytest.approx(12.7621)
+    assert estimator.notes == ["using the paper's nominal subject"]
+    assert BasalEstimator().notes == ["using population defaults"]
+
+
+def test_defaults_start_without_cvxpy_or_scipy():
+    code = "import sys, ergolab.estimators.basal as b; b.BasalEstimator(); print({'cvxpy', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
