@@ -9,7 +9,7 @@ from ergolab.estimators.posture.strapdown import GRAVITY_M_S2, Strapdown, Vector
 X, Y, HEIGHT, SPEED_X, SPEED_Y, SPEED_UP, TILT_X, TILT_Y, HEADING = range(9)
 GYRO_BIAS, ACC_BIAS, _STATES = 9, 12, 15
 
-GYRO_BIAS_SD_RAD_S = 0.02
+GYRO_BIAS_SD_RAD_S = 0.03
 ACC_BIAS_SD_M_S2 = 0.3
 # Random walks, per root second. Scale and alignment errors make the second of each pair grow with movement.
 STANCE_WALK_M = 0.02

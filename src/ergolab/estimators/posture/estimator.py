@@ -14,7 +14,7 @@ from ergolab.parameters import parameter
 from ergolab.samples import Imu, Posture, Sample, quantities
 from ergolab.topics import MEASURED_ON
 
-MAX_DEPTH_SD_M = 0.2
+MAX_DEPTH_SD_M = 0.24
 TIPTOE_M = 0.05
 
 

@@ -39,7 +39,7 @@ def _typical_body(trials: Sequence[Trial]) -> dict[str, float]:
     complete = sorted(person[1:] for person in people if None not in person)
     if not complete:
         raise ErgolabError(f"posture needs an IMU recording with reference angles whose subject has {', '.join(names)}")
-    return dict(zip(names, np.mean(complete, axis=0).round(3).tolist(), strict=True))
+    return dict(zip(names, np.array(complete).mean(axis=0).round(3).tolist(), strict=True))
 
 
 def _terms(trial: Trial, typical: Mapping[str, float]) -> Floats:

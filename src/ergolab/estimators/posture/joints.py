@@ -1,7 +1,7 @@
 """Joint angles from depth and trunk pitch. Geometry alone leaves one freedom, which people use in much the same way."""
 
 from collections.abc import Mapping, Sequence
-from math import acos, radians
+from math import acos, radians, tanh
 
 ANKLE_LIMITS_RAD = (radians(-10), radians(50))
 KNEE_LIMITS_RAD = (0.0, radians(160))
@@ -9,6 +9,7 @@ HIP_LIMITS_RAD = (radians(-30), radians(165))
 """Between thigh and trunk, so it includes the bending of the lower back."""
 FOLD_SOFTNESS = 0.02
 LEAN_ONSET = 0.01
+LEAN_SATURATION_RAD = 0.5
 
 
 def terms(hip_depth_m: float, pitch_rad: float, thigh_m: float) -> tuple[float, float, float]:
@@ -16,7 +17,9 @@ def terms(hip_depth_m: float, pitch_rad: float, thigh_m: float) -> tuple[float, 
     share = min(max(hip_depth_m / (2 * thigh_m), 0.0), 1.0)
     # The fold of two equal links is infinitely steep at the top, where it would turn millimetres into degrees.
     fold_rad = 2 * acos(1 - share * share / (share + FOLD_SOFTNESS))
-    return fold_rad, fold_rad * fold_rad, pitch_rad * share / (share + LEAN_ONSET)
+    # The first degrees of lean come with bending the knees; the last come from the hips alone.
+    lean_rad = LEAN_SATURATION_RAD * tanh(pitch_rad / LEAN_SATURATION_RAD)
+    return fold_rad, fold_rad * fold_rad, lean_rad * share / (share + LEAN_ONSET)
 
 
 class Joints:

@@ -26,9 +26,10 @@ TOP_SD_M = 0.015
 TOP_REACH_M = 0.04
 TOP_SHARE = 0.3  # of the squat's depth
 TOP_LEAN_RAD, TOP_LEAN_SHARE = 0.2, 0.8
-SEATED_DEPTH_M = 0.15
+TOP_RATE_RAD_S = 0.3
+FIRST_MOVE_M = 0.1
 
-VAGUE_SD_M = 0.03
+VAGUE_SD_M, VERY_VAGUE_SD_M = 0.03, 0.08
 UNKNOWN_SD_M = 0.25
 CEILING_SD_M, RANGE_SD_M = 0.05, 0.15  # of one second's mean
 LEG_SHARE_PER_RAD = 0.6
@@ -44,9 +45,18 @@ class TrunkTracker:
         self._mounting = Mounting(acc)
         self._standing_acc, self._standing_s = acc, moment_s
         self._upright_known = self._first_stand = _is_calm(acc, gyro)
+        self._has_moved = False
         self.pitch_rad = self.hip_depth_m = 0.0
         self._deepest_m = self._steepest_rad = self._still_s = 0.0
         self._doubt(moving=not self._upright_known)
+
+    def _open_period(self) -> None:
+        self._elapsed_s = self._unseen_s = 0.0
+        self._turned: Vector = (0.0, 0.0, 0.0)
+        self._velocity_before = self._strapdown.velocity
+        self._depth_before_m, self._shallowest_m = self.hip_depth_m, inf
+        # The filter cannot see that standing height itself varies from one top to the next.
+        self.depth_sd_m = hypot(self._drift.sd(drift.HEIGHT), TOP_SD_M / 2)
 
     @property
     def depth_m(self) -> float:
@@ -97,14 +107,6 @@ class TrunkTracker:
         self._rising = False
         self._open_period()
 
-    def _open_period(self) -> None:
-        self._elapsed_s = self._unseen_s = 0.0
-        self._turned: Vector = (0.0, 0.0, 0.0)
-        self._velocity_before = self._strapdown.velocity
-        self._depth_before_m, self._shallowest_m = self.hip_depth_m, inf
-        # The filter cannot see that standing height itself varies from one top to the next.
-        self.depth_sd_m = hypot(self._drift.sd(drift.HEIGHT), TOP_SD_M / 2)
-
     def _average_upright(self, acc: Vector, dt_s: float) -> None:
         x, y, z = self._standing_acc
         self._standing_s += dt_s
@@ -120,9 +122,16 @@ class TrunkTracker:
         (x, y, z), (a, b, c) = self._turned, strapdown.gyro_bias
         rate = x / dt_s - a, y / dt_s - b, z / dt_s - c
         self._drift.predict(dt_s, speed_change, hypot(*rate), self._unseen_s)
+        if not self._has_moved and abs(self.depth_m) > FIRST_MOVE_M:
+            self._has_moved = True
+            if self.depth_m < 0:  # the run began in a squat or on a chair
+                self._upright_known = False
+                self._drift.forget((drift.HEIGHT,), UNKNOWN_SD_M)
         self._observe_stance(dt_s)
         still = self._observe_stillness(rate, acc_up_m_s2)
-        self._observe_top(still, acc_up_m_s2)
+        top = self._observe_top(still, acc_up_m_s2)
+        if top and not self._upright_known and hypot(*rate) < TOP_RATE_RAD_S:
+            self._take_upright()
         if not still:
             self._observe_range(dt_s)
         self._drift.apply()
@@ -168,17 +177,17 @@ class TrunkTracker:
             return
         if depth_m < 0:
             self._drift.observe(drift.HEIGHT, depth_m, CEILING_SD_M / sqrt(dt_s))
-        else:
+        elif self._drift.sd(drift.HEIGHT) > VERY_VAGUE_SD_M:
             usual_m = LEG_SHARE_PER_RAD * leg_m * min(max(self.pitch_rad, 0.0), 1.0)
             self._drift.observe(drift.HEIGHT, depth_m - usual_m, RANGE_SD_M / sqrt(dt_s))
 
-    def _observe_top(self, still: bool, acc_up_m_s2: float) -> None:
+    def _observe_top(self, still: bool, acc_up_m_s2: float) -> bool:
         """Where the hip stops rising, or rests, near standing height, it is at standing height."""
         was_rising, self._rising = self._rising, self.hip_depth_m < self._depth_before_m
         self._deepest_m = max(self._deepest_m, self.hip_depth_m)
         self._steepest_rad = max(self._steepest_rad, self.pitch_rad)
         if not (still or (was_rising and not self._rising)):
-            return
+            return False
         depth_m = self.hip_depth_m if still else min(self._shallowest_m, self._depth_before_m)
         sd_m = self._drift.sd(drift.HEIGHT)
         reach_m = TOP_REACH_M + 3 * sd_m
@@ -186,16 +195,13 @@ class TrunkTracker:
         airborne = acc_up_m_s2 < -0.8 * GRAVITY_M_S2 and depth_m < -reach_m
         # When the height is vague, drift can make a bottom look like a top, but the trunk still leans there.
         leaning = self.pitch_rad > max(TOP_LEAN_RAD, TOP_LEAN_SHARE * self._steepest_rad)
-        if too_low or airborne or (leaning and sd_m > VAGUE_SD_M and depth_m > -SEATED_DEPTH_M):
-            return
+        if too_low or airborne or (leaning and sd_m > VAGUE_SD_M and self._upright_known):
+            return False
         if abs(depth_m) > reach_m:  # more than drift explains, so it must not be blamed on the biases
             self._drift.forget((drift.HEIGHT,), abs(depth_m))
-            if depth_m < -SEATED_DEPTH_M and sd_m < -depth_m / 3:  # the run began in a squat or on a chair
-                self._upright_known = False
         self._drift.observe(drift.HEIGHT, depth_m, TOP_SD_M)
         self._deepest_m = self._steepest_rad = 0.0
-        if not self._upright_known:
-            self._take_upright()
+        return True
 
     def _take_upright(self) -> None:
         """Take this pose for standing, until the person has stood still for long enough to be sure."""
