@@ -176,3 +176,8 @@ def test_lengths_come_from_the_profile_else_height_else_the_population():
     assert np.all(np.diff(knees) < -2)  # longer legs fold less for the same depth
     assert estimators[3].notes[-1].endswith("scaled to height, for shank_m, sensor_up_m, sensor_back_m")
     assert not any("thigh_m" in note for note in PostureEstimator(profile=Profile(SUBJECT)).notes)
+
+
+def test_sitting_upright_on_a_chair_shows_a_right_angle_at_the_knee():
+    table = Squats(1, hold_s=4, ankle=0, knee=90, pitch=3).table(50)
+    assert np.interp(7, table["time_s"], estimate(table)["knee_flexion_deg"]) == pytest.approx(90, abs=5)

@@ -10,6 +10,8 @@ HIP_LIMITS_RAD = (radians(-30), radians(165))
 FOLD_SOFTNESS = 0.02
 LEAN_ONSET = 0.01
 LEAN_SATURATION_RAD = 0.5
+SEATED_SHARE = 0.75
+"""With upright shanks, as on a chair, the knee is at this share of the fold. It holds however little one leans."""
 
 
 def terms(hip_depth_m: float, pitch_rad: float, thigh_m: float) -> tuple[float, float, float]:
@@ -32,7 +34,7 @@ class Joints:
         x, y, z = terms(hip_depth_m, pitch_rad, self._thigh_m)
         (a, b), (c, d, e) = self._ankle, self._knee
         ankle = _within(a * x + b * y, ANKLE_LIMITS_RAD)
-        knee = _within(c * x + d * y + e * z, KNEE_LIMITS_RAD)
+        knee = _within(max(c * x + d * y + e * z, SEATED_SHARE * x), KNEE_LIMITS_RAD)
         return ankle, knee, _within(knee - ankle + pitch_rad, HIP_LIMITS_RAD)
 
 
