@@ -6,39 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from ergolab.estimators.energy.features import INPUT_SETS, SOURCES, LowPassBank, columns, present
-from ergolab.estimators.energy.signals import Signals
+from ergolab.estimators.energy.features import INPUT_SETS, LowPassBank, columns
+from ergolab.estimators.energy.limits import bounded
+from ergolab.estimators.energy.signals import Signals, present
 from ergolab.physiology.gas import energy_kcal_min
 from ergolab.table import Floats
 
-_LEAST_VO2_ML_MIN = 150.0  # at the typical mass: a little under the basal rate
-_RER = (0.7, 1.3)
 
+class Weights:
+    """One input set's part of the constants, applied to one row of features or to many."""
 
-def bounded(vo2_ml_min: Any, vco2_ml_min: Any, size: float) -> tuple[Any, Any]:
-    """Numbers or arrays, kept to what a body can do."""
-    vo2 = np.maximum(vo2_ml_min, _LEAST_VO2_ML_MIN * size)
-    return vo2, np.minimum(np.maximum(vco2_ml_min, _RER[0] * vo2), _RER[1] * vo2)
+    def __init__(self, constants: Mapping[str, Any], input_set: str) -> None:
+        self._columns = columns(input_set)
+        self._weights = np.array([constants[input_set]["vo2_ml_min"], constants[input_set]["excess_co2_ml_min"]])
 
-
-def gases(weights: Floats, features: Floats, size: float) -> tuple[Any, Any]:
-    """VO2 and VCO2 for one row of features or many."""
-    vo2, excess_co2 = weights @ features.T
-    return bounded(vo2, vo2 + excess_co2, size)
+    def gases(self, features: Floats, size: float) -> tuple[Any, Any]:
+        vo2, excess_co2 = self._weights @ features[..., self._columns].T
+        vo2, _ = bounded(vo2, vo2, size)
+        return bounded(vo2, vo2 + excess_co2, size)
 
 
 class BankModel:
     def __init__(self, constants: Mapping[str, Any], size: float, warn: Callable[[str], None]) -> None:
-        self._size, self._warn, self._constants = size, warn, constants
+        self._constants, self._size, self._warn = constants, size, warn
         self._bank = LowPassBank(size)
-        self._weights = {name: np.zeros((2, len(SOURCES))) for name in INPUT_SETS}
-        for name, weights in self._weights.items():
-            weights[:, columns(name)] = constants[name]["vo2_ml_min"], constants[name]["excess_co2_ml_min"]
+        self._weights = {name: Weights(constants, name) for name in INPUT_SETS}
 
     def step(self, signals: Signals) -> tuple[float, float, float]:
         """VO2 and VCO2 in mL/min and the standard deviation of energy in kcal/min; NaN without a sign from the body."""
-        features, name = self._bank.step(signals), "+".join(present(signals))
-        if name not in self._weights:
+        features, usable = self._bank.step(signals)
+        if usable != present(signals):
+            self._warn("ventilation: left out, as it is far from what the other inputs imply; is it in L/min?")
+        if (name := "+".join(usable)) not in self._weights:
             return nan, nan, nan
-        vo2, vco2 = gases(self._weights[name], features, self._size)
-        return float(vo2), float(vco2), 0.1 * float(energy_kcal_min(vo2, vco2))
+        vo2, vco2 = map(float, self._weights[name].gases(features, self._size))
+        at_rest, share = self._constants[name]["sd_kcal_min"]
+        return vo2, vco2, at_rest * self._size + share * energy_kcal_min(vo2, vco2)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ergolab.errors import ErgolabError
 from ergolab.estimators.base import EstimatorParameters
-from ergolab.estimators.energy.features import SOURCES, LowPassBank, present
+from ergolab.estimators.energy.features import SOURCES, LowPassBank
+from ergolab.estimators.energy.limits import least_vo2_ml_min
 from ergolab.estimators.energy.signals import INPUTS, PERIOD_S, Conditioner, Signals, relative_size
 from ergolab.estimators.merge import JITTER_S
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
@@ -31,13 +32,14 @@ class Example:
     size: float
     signals: list[Signals]
     features: Floats
-    present: dict[str, NDArray[np.bool_]]
+    usable: dict[str, NDArray[np.bool_]]
     vo2_ml_min: Floats
     vco2_ml_min: Floats
 
     def rows(self, input_set: str) -> NDArray[np.bool_]:
         """Where there are these inputs and a reference."""
-        return np.all([np.isfinite(self.vo2_ml_min), *(self.present[name] for name in input_set.split("+"))], axis=0)
+        mask_on = self.vo2_ml_min >= least_vo2_ml_min(self.size)
+        return np.asarray(np.all([mask_on, *(self.usable[name] for name in input_set.split("+"))], axis=0))
 
 
 class _Tap(PeriodicEstimator[EstimatorParameters, Sample]):
@@ -67,13 +69,13 @@ def to_example(trial: Trial) -> Example:
     tap, size = _Tap(profile=Profile(trial.subject)), relative_size(trial.subject)
     deque(tap.run(to_samples(trial.table, INPUTS)), maxlen=0)
     bank, times_s = LowPassBank(size), np.array([signals.time_s for signals in tap.signals])
-    inputs = [present(signals) for signals in tap.signals]
+    steps = [bank.step(signals) for signals in tap.signals]
     return Example(
         trial.study,
         size,
         tap.signals,
-        np.array([bank.step(signals) for signals in tap.signals]),
-        {source: np.array([source in names for names in inputs], dtype=bool) for source in set(SOURCES)},
+        np.array([features for features, _ in steps]).reshape(-1, len(SOURCES)),
+        {source: np.array([source in usable for _, usable in steps], dtype=bool) for source in set(SOURCES)},
         _reference(trial.table, "vo2_ml_min", times_s),
         _reference(trial.table, "vco2_ml_min", times_s),
     )

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from math import inf, isnan, nan
+from math import inf, isnan, nan, pow
 from statistics import median
 from typing import NamedTuple
 
@@ -35,8 +35,19 @@ class Signals(NamedTuple):
     """`bike` or `treadmill` while one is in use."""
 
 
+def present(signals: Signals) -> list[str]:
+    """The inputs that are there, in the order in which input sets name them."""
+    body = {"heart_rate": signals.heart_rate_bpm, "ventilation": signals.ventilation_l_min}
+    return [name for name, value in body.items() if not isnan(value)] + [signals.machine] * bool(signals.machine)
+
+
 def relative_size(subject: Subject) -> float:
     return (subject.mass_kg or TYPICAL_MASS_KG) / TYPICAL_MASS_KG
+
+
+def resting_ml_min(size: float) -> float:
+    """One MET at the typical mass, scaled by Kleiber's law."""
+    return 3.5 * TYPICAL_MASS_KG * pow(size, 0.75)
 
 
 def bike_ml_min(power_w: float) -> float:

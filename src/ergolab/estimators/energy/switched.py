@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ergolab.estimators.energy.bank import bounded
-from ergolab.estimators.energy.features import present
-from ergolab.estimators.energy.signals import PERIOD_S, Signals
+from ergolab.estimators.energy.limits import bounded
+from ergolab.estimators.energy.signals import PERIOD_S, Signals, present
 from ergolab.physiology.gas import energy_kcal_min
 
 _ALPHA = 1 - (1 - 0.001) ** (PERIOD_S / 0.2)  # the paper's 0.001, taken to be at its sensors' period of 0.2 s
@@ -69,5 +68,5 @@ class SwitchedModel:
         self._state = advance(past, self._o2, self._co2, self._size, heart_rate_bpm, ventilation_l_min)
         self._time_s = signals.time_s
         vo2, vco2 = map(float, bounded(self._state.vo2_ml_min, self._state.vco2_ml_min, self._size))
-        floor, share = self._sd["+".join(present(signals._replace(machine="")))]
-        return vo2, vco2, floor + share * energy_kcal_min(vo2, vco2)
+        at_rest, share = self._sd["+".join(present(signals._replace(machine="")))]
+        return vo2, vco2, at_rest * self._size + share * energy_kcal_min(vo2, vco2)
