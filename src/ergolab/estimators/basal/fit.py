@@ -51,8 +51,8 @@ _IMPLIED_STEPS = 41  # VO2 is averaged over 2 minutes before it is read as basal
 def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
     """The contents of population.json. Each trial gives what its columns allow, and the others are passed over."""
     rides = Rides([trial for trial in trials if {"power_w", "vo2_ml_min"} <= measured_columns(trial.table)])
-    physiology, design = _fit_physiology(rides)
     weights = _fit_ventilation(trials)
+    physiology, design = _fit_physiology(rides)
     mapped = np.column_stack(
         [vco2_from_ventilation(*ride, weights) for ride in zip(rides.ventilation_l_min.T, rides.traits.T, strict=True)]
     )
