@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
 from numbers import Real
 from types import UnionType
-from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
+from ergolab.caching import per_class
 from ergolab.errors import ErgolabError, unknown
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ def parameter(
 ) -> T:
     """Declare a field of a `Parameters` dataclass. A `fixed` one cannot change while its node runs."""
     about = {"help": help, "unit": unit, "within": within, "choices": tuple(choices), "fixed": fixed}
-    return cast(T, field(default=default, metadata=about))
+    return field(default=default, metadata=about)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _number(value: object) -> float:
         return math.nan
 
 
-@cache
+@per_class
 def declarations(owner: type["Parameters"]) -> Mapping[str, Declaration]:
     hints, found = get_type_hints(owner), {}
     for item in fields(owner):

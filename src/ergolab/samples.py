@@ -1,8 +1,9 @@
 """Time-stamped measurements and estimates. Fields are named as in the ROS messages; NaN means not known."""
 
 from dataclasses import dataclass, fields
-from functools import cache
 from math import nan
+
+from ergolab.caching import per_class
 
 
 @dataclass(frozen=True, slots=True)
@@ -10,7 +11,7 @@ class Sample:
     time_s: float
 
 
-@cache
+@per_class
 def quantities(kind: type[Sample]) -> tuple[str, ...]:
     """The names of the fields that hold one number, or NaN."""
     return tuple(item.name for item in fields(kind)[1:] if item.type is float)

@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
-from functools import cache
 from math import nan
 from operator import attrgetter
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ergolab.caching import per_class
 from ergolab.samples import HeartRate, Sample, quantities
 from ergolab.topics import MEASURED_ON
 
@@ -44,15 +44,15 @@ def to_samples(table: Table, kinds: Iterable[type[Sample]] | None = None) -> Ite
 def _samples_by_row(table: Table, kind: type[Sample]) -> list[Sample | None]:
     missing = np.full(len(table["time_s"]), nan)
     rows = np.column_stack([table.get(name, missing) for name in ("time_s", *quantities(kind))])
-    empty = np.isnan(rows[:, 1:]).all(axis=1).tolist()
+    empty = np.ravel(np.isnan(rows[:, 1:]).all(axis=1)).tolist()
     samples = [None if skip else kind(*row) for row, skip in zip(rows.tolist(), empty, strict=True)]
     if kind is HeartRate:
         for row in np.flatnonzero(table.get("contact", missing) == 0):
-            samples[row] = HeartRate(*rows[row].tolist(), contact=False)
+            samples[row] = HeartRate(float(rows[row, 0]), float(rows[row, 1]), contact=False)
     return samples
 
 
-@cache
+@per_class
 def _scalar_fields(kind: type[Sample]) -> tuple[str, ...]:
     return tuple(item.name for item in fields(kind) if item.type in (float, int, bool))
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ergolab.errors import ErgolabError, unknown
-from ergolab.recordings.files import read_text
 
 
 class _Loader(yaml.SafeLoader):
@@ -44,26 +42,25 @@ def mapping(value: object, keys: Collection[str] | None = None) -> dict[str, Any
     return {str(key): item for key, item in value.items()}
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    with within(path):
-        try:
-            return mapping(yaml.load(text, _Loader))
-        except yaml.MarkedYAMLError as error:
-            line = error.problem_mark.line + 1 if error.problem_mark else 1
-            raise ErgolabError(f"line {line} is not valid YAML: {error.problem}") from error
-        except (yaml.YAMLError, ValueError, RecursionError) as error:
-            raise ErgolabError(" ".join(str(error).split())) from error
+def parse_yaml(text: str) -> dict[str, Any]:
+    try:
+        return mapping(yaml.load(text, _Loader))
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ErgolabError(f"line {line} is not valid YAML: {error.problem}") from error
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise ErgolabError(" ".join(str(error).split())) from error
 
 
-def read_document(path: Path, newest_format: int, keys: Collection[str]) -> dict[str, Any]:
-    """The sections of a versioned file, without its `format`."""
-    document = read_yaml(path)
-    with within(path):
-        version = document.pop("format", 1)
-        if type(version) is not int or version < 1:
-            raise ErgolabError(f"format must be a whole number such as {newest_format}, not {version!r}")
-        if version > newest_format:
-            raise ErgolabError(f"format {version} is newer than this ergolab reads ({newest_format}); upgrade ergolab")
-        mapping(document, ["format", *keys])
-        return document
+def check_format(version: object, newest: int) -> None:
+    if not str(version).isdecimal() or int(str(version)) < 1:
+        raise ErgolabError(f"format must be a whole number such as {newest}, not {version!r}")
+    if int(str(version)) > newest:
+        raise ErgolabError(f"format {version} is newer than this ergolab reads ({newest}); upgrade ergolab")
+
+
+def parse_document(text: str, newest_format: int, keys: Collection[str]) -> dict[str, Any]:
+    """The sections of a versioned document."""
+    document = parse_yaml(text)
+    check_format(document.get("format", 1), newest_format)
+    return mapping(document, ["format", *keys])

@@ -6,16 +6,23 @@ from pathlib import Path
 import yaml
 
 from ergolab.profile import Profile, Subject
-from ergolab.recordings.documents import mapping, read_document, within
+from ergolab.recordings.documents import mapping, parse_document, within
+from ergolab.recordings.files import read_text
 
 FORMAT = 1
 
 
 def load_profile(path: str | Path) -> Profile:
-    document = read_document(Path(path), FORMAT, ("subject", "calibrations"))
-    with within(f"{path}: subject"):
+    text = read_text(Path(path))
+    with within(path):
+        return parse_profile(text)
+
+
+def parse_profile(text: str) -> Profile:
+    document = parse_document(text, FORMAT, ("subject", "calibrations"))
+    with within("subject"):
         subject = Subject().updated(mapping(document.get("subject")))
-    with within(f"{path}: calibrations"):
+    with within("calibrations"):
         calibrations = {name: mapping(values) for name, values in mapping(document.get("calibrations")).items()}
     return Profile(subject, calibrations)
 

@@ -77,8 +77,7 @@ class Faults:
         if isinstance(sample, Imu):  # a knock
             return _shifted(sample, random.normal(0, 3 * [30.0] + 3 * [3.0]).tolist())
         gain = random.uniform(1.6, 2.4) ** (1 if random.random() < 0.5 else -1)  # as a beat counted twice, or missed
-        kind: type = type(sample)
-        scaled: dict[str, Any] = {name: gain * getattr(sample, name) for name in quantities(kind)}
+        scaled: dict[str, Any] = {name: gain * getattr(sample, name) for name in quantities(type(sample))}
         scaled.pop("tidal_volume_l", None)  # a miscounted breath keeps its volume, so the three still agree
         return replace(sample, **scaled)
 

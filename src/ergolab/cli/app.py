@@ -1,0 +1,32 @@
+"""The commands, gathered."""
+
+from typing import Annotated
+
+import typer
+
+from ergolab import __version__
+from ergolab.cli.offline import convert, estimate
+from ergolab.cli.reporting import exit_status, refuse
+from ergolab.cli.up import up
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (up, estimate, convert):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    """What a person's body is doing, live, from light sensors. Research software, not a medical device."""
+    if context.invoked_subcommand is None:
+        print(f"ergolab {__version__}" if version else context.get_help())
+
+
+def main() -> int:
+    try:
+        return exit_status(lambda: app(prog_name="ergolab", standalone_mode=False))
+    except Exception as error:  # Typer's usage errors have no public base class
+        if not hasattr(error, "format_message"):
+            raise
+        return refuse(f"{error.format_message()} Try --help.")

@@ -1,0 +1,122 @@
+"""Writes a rosbag2 folder that survives being cut short."""
+
+import os
+import threading
+from collections import Counter
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import yaml
+from mcap.writer import Writer
+
+from ergolab import __version__
+from ergolab.errors import ErgolabError
+
+FORMAT = 1
+METADATA_RECORD = "ergolab"
+ROLE_KEY = "ergolab_topic"
+
+_DATA_FILE = "recording_0.mcap"
+_SYNC_EVERY_S = 0.5
+
+
+@dataclass(frozen=True)
+class BagTopic:
+    name: str
+    type: str
+    offered_qos_profiles: str = ""
+    type_description_hash: str = ""
+    serialization_format: str = "cdr"
+
+
+def check_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise ErgolabError(f"{folder} exists already, and a recording is never overwritten; choose another name")
+
+
+class BagWriter:
+    """Messages go out unchunked, so that every one before a cut can be read and memory does not grow with an index."""
+
+    def __init__(self, folder: Path, *, setup: str = "", profile: str = "") -> None:
+        check_unused(folder)
+        documents = {name: text for name, text in (("setup", setup), ("profile", profile)) if text}
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._file = (folder / _DATA_FILE).open("xb")
+            for name, text in documents.items():
+                (folder / f"{name}.yaml").write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise ErgolabError(f"cannot record to {folder}: {error.strerror}") from error
+        self.folder = folder
+        self._versions = {"ergolab_version": __version__, "ergolab_format": str(FORMAT)}
+        self._mcap = Writer(self._file, use_chunking=False)
+        self._mcap.start(profile="ros2", library=f"ergolab {__version__}")
+        self._mcap.add_metadata(METADATA_RECORD, self._versions | documents)
+        self._schemas: dict[str, int] = {}
+        self._topics: dict[int, BagTopic] = {}
+        self._counts: Counter[int] = Counter()
+        self._first_ns, self._last_ns = 2**63, 0
+        self._closing = threading.Event()
+        self._syncer = threading.Thread(target=self._sync_until_closed, daemon=True)
+        self._syncer.start()
+
+    @property
+    def message_count(self) -> int:
+        return self._counts.total()
+
+    def add_topic(self, topic: BagTopic, definition: str, role: str = "") -> int:
+        """`role` is the topic's standard name, by which a reader knows it under any namespace or remapping."""
+        if topic.type not in self._schemas:
+            self._schemas[topic.type] = self._mcap.register_schema(topic.type, "ros2msg", definition.encode())
+        metadata = {"offered_qos_profiles": topic.offered_qos_profiles, ROLE_KEY: role}
+        channel = self._mcap.register_channel(topic.name, "cdr", self._schemas[topic.type], metadata)
+        self._topics[channel] = topic
+        return channel
+
+    def write(self, channel: int, time_ns: int, data: bytes) -> None:
+        self._mcap.add_message(channel, time_ns, data, time_ns)
+        self._counts[channel] += 1
+        self._first_ns, self._last_ns = min(self._first_ns, time_ns), max(self._last_ns, time_ns)
+
+    def flush(self) -> None:
+        """Hand what is written to the system, where killing this process cannot lose it."""
+        self._file.flush()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._syncer.join()
+        with self._file:
+            self._mcap.finish()  # type: ignore[no-untyped-call]
+        (self.folder / "metadata.yaml").write_text(yaml.safe_dump(self._metadata(), sort_keys=False), encoding="utf-8")
+
+    def _sync_until_closed(self) -> None:
+        """Against a power cut. It has a thread because a slow disk must not hold up the nodes."""
+        while not self._closing.wait(_SYNC_EVERY_S):
+            os.fsync(self._file.fileno())
+
+    def _metadata(self) -> dict[str, object]:
+        first_ns = min(self._first_ns, self._last_ns)
+
+        def extent() -> dict[str, object]:  # made anew each time, since a shared mapping is dumped as a YAML alias
+            return {
+                "starting_time": {"nanoseconds_since_epoch": first_ns},
+                "duration": {"nanoseconds": self._last_ns - first_ns},
+                "message_count": self.message_count,
+            }
+
+        information = {
+            "version": 8,
+            "storage_identifier": "mcap",
+            **extent(),
+            "topics_with_message_count": [
+                {"topic_metadata": asdict(topic), "message_count": self._counts[channel]}
+                for channel, topic in self._topics.items()
+            ],
+            "compression_format": "",
+            "compression_mode": "",
+            "relative_file_paths": [_DATA_FILE],
+            "files": [{"path": _DATA_FILE, **extent()}],
+            "custom_data": self._versions,
+            "ros_distro": os.environ.get("ROS_DISTRO", ""),
+        }
+        return {"rosbag2_bagfile_information": information}

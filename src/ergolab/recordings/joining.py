@@ -1,0 +1,38 @@
+"""Joins the topics of a bag into one table."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ergolab.estimators.merge import JITTER_S
+from ergolab.table import Floats, Table, measured_columns
+from ergolab.topics import MEASUREMENTS, TRUTHS
+
+
+def join_topics(tables: dict[str, Table]) -> Table:
+    """Samples with one stamp share a row. Nothing is interpolated or dropped, and the passes of a loop stay apart."""
+    keys = [_row_keys(table["time_s"]) for table in tables.values()]
+    rows, row_of_sample = np.unique(np.concatenate(keys), axis=0, return_inverse=True)
+    places = np.split(row_of_sample.ravel(), np.cumsum([len(key) for key in keys])[:-1])
+    joined = {"time_s": rows[:, 1]}
+    for (topic, table), place in zip(tables.items(), places, strict=True):
+        wanted = measured_columns(table) - {"time_s"} - ({"valid", "contact"} if topic in TRUTHS else set())
+        for name in filter(wanted.__contains__, table):
+            joined.setdefault(_column_name(topic, name), np.full(len(rows), np.nan))[place] = table[name]
+    return joined
+
+
+def _column_name(topic: str, field: str) -> str:
+    if topic in MEASUREMENTS:
+        return field
+    return f"ref_{field}" if topic in TRUTHS else f"{topic.replace('/', '.')}.{field}"
+
+
+def _row_keys(times: Floats) -> NDArray[np.float64]:
+    """For each sample: its pass of a loop, its time, and how many before it had both the same."""
+    passes = np.cumsum(np.diff(times, prepend=times[:1]) < -JITTER_S)
+    order = np.lexsort((times, passes))
+    position = np.arange(len(times))
+    is_first = (np.diff(times[order], prepend=-np.inf) != 0) | (np.diff(passes[order], prepend=-1) != 0)
+    repeats = np.empty(len(times))
+    repeats[order] = position - np.maximum.accumulate(np.where(is_first, position, 0))
+    return np.column_stack([passes, times, repeats])

@@ -1,0 +1,48 @@
+"""ROS messages as samples. It needs no ROS: a message is anything with the right fields."""
+
+import struct
+from dataclasses import fields
+from math import nan
+from typing import Any
+
+from ergolab.caching import per_class
+from ergolab.samples import Imu, Sample
+
+_NOT_MEASURED = -1.0  # sensor_msgs/Imu says so in the first cell of a covariance
+
+
+def type_name(kind: type[Sample]) -> str:
+    return f"{'sensor_msgs' if kind is Imu else 'ergolab_msgs'}/msg/{kind.__name__}"
+
+
+@per_class
+def message_fields(kind: type[Sample]) -> tuple[tuple[str, Any], ...]:
+    """The name and default of each field beside the header."""
+    return tuple((item.name, item.default) for item in fields(kind)[1:])
+
+
+def stamp_ns(message: Any) -> int:
+    stamp = message.header.stamp
+    return int(stamp.sec * 10**9 + stamp.nanosec)
+
+
+def serialised_stamp_ns(data: bytes) -> int:
+    """The stamp of a CDR message that starts with a header, without decoding the rest."""
+    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
+    return int(seconds * 10**9 + nanoseconds)
+
+
+def to_sample(message: Any, kind: type[Sample], time_s: float) -> Sample:
+    """A field that an older version of the message lacks keeps its default."""
+    if kind is Imu:
+        acc = _vector(message.linear_acceleration, message.linear_acceleration_covariance)
+        return Imu(time_s, *acc, *_vector(message.angular_velocity, message.angular_velocity_covariance))
+    values = []
+    for name, default in message_fields(kind):
+        value = getattr(message, name, default)
+        values.append(tuple(map(float, value)) if default == () else value)
+    return kind(time_s, *values)
+
+
+def _vector(vector: Any, covariance: Any) -> tuple[float, float, float]:
+    return (nan, nan, nan) if covariance[0] == _NOT_MEASURED else (vector.x, vector.y, vector.z)
