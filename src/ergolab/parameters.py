@@ -1,7 +1,7 @@
 """One declaration of each parameter, from which validation, ROS descriptors, `--set` and the docs derive."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from types import UnionType
@@ -57,7 +57,8 @@ class Declaration:
             return self._check_item(value)
         if isinstance(value, str):
             value = [item.strip() for item in value.strip("[] ").split(",") if item.strip()]
-        return tuple(map(self._check_item, value if isinstance(value, Sequence) else [value]))
+        items = value if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
+        return tuple(map(self._check_item, items))
 
     def _check_item(self, value: object) -> Any:
         if self.kind is bool:

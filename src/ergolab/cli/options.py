@@ -30,5 +30,6 @@ def check_output(output: Path | None, *inputs: Path | None) -> None:
                 raise ErgolabError(f"{output} is an input, and would be lost; write to another file")
 
 
-def _is_part_of_bag(output: Path, folder: Path) -> bool:
-    return output.suffix in (".mcap", ".yaml") and output.resolve().parent == folder.resolve()
+def _is_part_of_bag(output: Path, given: Path) -> bool:
+    folder, target = given.parent if given.suffix == ".mcap" else given, output.resolve()
+    return target.suffix in (".mcap", ".yaml") and target.parent == folder.resolve()

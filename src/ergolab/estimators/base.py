@@ -65,7 +65,7 @@ class Estimator(ABC, Generic[P, E]):
 
     def flush(self) -> list[E]:
         """The estimates that were waiting for late samples. Call it when the input ends."""
-        return [estimate for due in self._merge.drain() for estimate in self._accept(due)]
+        return [estimate for due in self._merge.drain() for estimate in self._accept(due)] + self._finish()
 
     def run(self, samples: Iterable[Sample]) -> Iterator[E]:
         """Every estimate for a whole recording."""
@@ -99,6 +99,10 @@ class Estimator(ABC, Generic[P, E]):
     def _step(self, sample: Sample, dt_s: float) -> list[E]:
         """Take a screened sample, `dt_s` after the last: 0 for a repeat, infinite at the start and after a gap."""
 
+    def _finish(self) -> list[E]:
+        """The estimates that were waiting for a next sample, when the input ends or breaks off."""
+        return []
+
     def _warn(self, text: str, time_s: float | None = None) -> None:
         """Report a problem. Keep changing numbers out of `text`: each distinct one is remembered."""
         self.warning_counts[text] += 1
@@ -122,12 +126,12 @@ class Estimator(ABC, Generic[P, E]):
             self._warn(f"{MEASURED_ON[type(raw)]}: {problem}")
         dt_s = raw.time_s - self._stepped_s
         if sample is None:
-            return self._report_unusable() if dt_s > max_gap_s else []
+            return self._finish() + self._report_unusable() if dt_s > max_gap_s else []
         marks = []
         if max_gap_s < dt_s < inf:
             self._warn("a gap in the input was left out")
             if self._reported_s < self._stepped_s:
-                marks = [self.invalid(self._stepped_s + max_gap_s)]
+                marks = [*self._finish(), self.invalid(self._stepped_s + max_gap_s)]
             dt_s = inf
         self._stepped_s = raw.time_s
         return marks + self._step(sample, dt_s)

@@ -1,5 +1,6 @@
 """Reads rosbag2 recordings in MCAP, whole or cut short."""
 
+import io
 import logging
 import struct
 from collections.abc import Collection, Iterator
@@ -29,6 +30,16 @@ log = logging.getLogger(__name__)
 
 _A_DATE_NS = 10**17  # later stamps are dates, and earlier ones count from the start of a simulation or a table
 _MAX_RECORD_BYTES = 2**30
+
+
+class _WholeReads(io.BufferedReader):
+    """Raises at a cut, where `mcap` would hand over a record that lacks its end."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size)
+        if len(data) < (size or 0):
+            raise EOFError
+        return data
 
 
 class Bag:
@@ -106,11 +117,8 @@ class Bag:
     def _records(self) -> Iterator[object]:
         for path in self._files:
             try:
-                with path.open("rb") as file:
-                    for record in StreamReader(file, record_size_limit=_MAX_RECORD_BYTES).records:
-                        if isinstance(record, Message) and not file.peek(1):
-                            raise EOFError  # a whole file has a footer, so this message may lack its end
-                        yield record
+                with _WholeReads(io.FileIO(path)) as file:
+                    yield from StreamReader(file, record_size_limit=_MAX_RECORD_BYTES).records
             except OSError as error:
                 raise ErgolabError(f"cannot read {path}: {error.strerror}") from error
             except (McapError, EOFError, struct.error, ValueError):

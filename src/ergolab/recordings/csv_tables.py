@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import re
 from array import array
 from collections.abc import Iterator
 from math import nan
@@ -12,11 +13,12 @@ import numpy as np
 
 from ergolab.errors import ErgolabError
 from ergolab.recordings.files import read_text
-from ergolab.table import Table
+from ergolab.table import Table, measured_kinds
 
 log = logging.getLogger(__name__)
 
 _ROWS_AT_ONCE = 4096
+_NUMBER_SPELT_OTHERWISE = re.compile(r"(?=.*\d)[\d\s.,'()+\u2212-]+")
 
 
 def read_csv(path: Path) -> Table:
@@ -36,6 +38,7 @@ def read_csv(path: Path) -> Table:
             try:
                 values.append(float(cell if delimiter == "," else cell.replace(",", ".")) if cell else nan)
             except ValueError:
+                _refuse_other_spelling(path, line, name, cell)
                 values.append(nan)
                 if cell.strip():
                     unreadable.setdefault(name, []).append((line, cell))
@@ -48,6 +51,15 @@ def read_csv(path: Path) -> Table:
     if not timed.all():
         log.warning("%s: left out %d rows with no time", path, (~timed).sum())
     return {name: column[timed] for name, column in zip(names, columns, strict=True) if name}
+
+
+def _refuse_other_spelling(path: Path, line: int, name: str, cell: str) -> None:
+    """Leaving out 1,670 or (0.25) would lose just the large or the negative values, and bias what is left."""
+    if _NUMBER_SPELT_OTHERWISE.fullmatch(cell) and (name == "time_s" or measured_kinds([name])):
+        raise ErgolabError(
+            f"{path}: line {line}, {name}: cannot read {cell!r}; "
+            "write numbers like -1234.5, with a plain minus in front and no thousands separator"
+        )
 
 
 def _rows(path: Path, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:

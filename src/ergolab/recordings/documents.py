@@ -1,5 +1,6 @@
 """YAML documents with strict keys: profiles and setups."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,6 +20,14 @@ class _Loader(yaml.SafeLoader):
                 raise yaml.MarkedYAMLError(problem=f"'{key.value}' is there twice", problem_mark=key.start_mark)
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
+
+
+def _whole_number(_: yaml.SafeLoader, node: yaml.ScalarNode) -> int | str:
+    """Plain YAML reads 031 as 25 and 1:30 as 90. Left as text, each is judged by its parameter."""
+    return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9][0-9_]*)", node.value) else str(node.value)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _whole_number)
 
 
 @contextmanager
@@ -47,7 +56,8 @@ def parse_yaml(text: str) -> dict[str, Any]:
         return mapping(yaml.load(text, _Loader))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise ErgolabError(f"line {line} is not valid YAML: {error.problem}") from error
+        hint = "; replace the file's no-break spaces with plain ones" if "\xa0" in text else ""
+        raise ErgolabError(f"line {line} is not valid YAML: {error.problem}{hint}") from error
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise ErgolabError(" ".join(str(error).split())) from error
 

@@ -1,0 +1,82 @@
+import io
+from math import nan
+
+import numpy as np
+import pytest
+
+from ergolab.errors import ErgolabError
+from ergolab.recordings.csv_tables import read_csv, write_csv
+from ergolab.recordings.files import replacing
+
+PLAIN = "time_s,power_w,belt\n0,100.5,\n1.5,,-2\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "table.csv").write_bytes(text.encode(encoding))
+        return read_csv(tmp_path / "table.csv")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.replace(",", ";").replace(".", ","),
+        PLAIN.replace(",", "\t"),
+        '\n"Time_s", power_w ,belt,\n0,100.5\n,,\n1.5,NaN,"-2",',
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(read, text, encoding, caplog):
+    np.testing.assert_equal(read(text, encoding), {"time_s": [0, 1.5], "power_w": [100.5, nan], "belt": [nan, -2]})
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "found nothing"),
+        ("t,belt\n0,1\n", "time_s among them; found 't', 'belt'"),
+        ("time_s,belt\n", "no row with a time"),
+        ("time_s,belt,belt\n0,1,2\n", "two columns are named belt"),
+        ("time_s,belt\n0,1\n1,2,5\n", "line 3 has 3 cells"),
+        ('time_s,power_w\n0,"1,200"\n', "line 2, power_w: .* no thousands separator"),
+        ("time_s,belt\n0,\u22121\n", "line 2, belt: .* plain minus"),
+        ("time_s\0", "save it as UTF-8"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_cause(read, text, cause):
+    with pytest.raises(ErgolabError, match=cause):
+        read(text)
+
+
+def test_a_cell_that_is_no_number_is_missing_and_reported(read, caplog):
+    np.testing.assert_equal(read("time_s,belt\n0,oops\n,3\n2,4\n"), {"time_s": [0, 2], "belt": [nan, 4]})
+    assert "line 2, belt: 'oops'" in caplog.text
+    assert "1 rows with no time" in caplog.text
+
+
+def test_what_is_written_reads_back(read):
+    table = {"time_s": 1.8e9 + np.arange(5000) / 100, "belt": np.random.default_rng(0).normal(size=5000)}
+    table["belt"][::3] = nan
+    write_csv(table, text := io.StringIO())
+    found = read(text.getvalue())
+    assert "nan" not in text.getvalue()
+    np.testing.assert_allclose(found["time_s"], table["time_s"], rtol=0, atol=1e-5)
+    np.testing.assert_allclose(found["belt"], table["belt"], rtol=1e-9)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def interrupted(path):
+        with replacing(path) as file:
+            file.write("new")
+            raise KeyboardInterrupt
+
+    (tmp_path / "out.csv").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        interrupted(tmp_path / "out.csv")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
