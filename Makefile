@@ -3,6 +3,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 UV_REQUIREMENT := 'uv~=0.13.0'
 export UV_PYTHON ?= $(shell $(PYTHON) -c 'import sys; print(sys.executable)')
+unexport PYTHONDONTWRITEBYTECODE # compiling afresh would double the start of every node
 
 # Each ROS message wheel carries a stray .egg-info, which an exact sync uninstalls along with the messages.
 # Hence --inexact, and their removal from .venv, after which a plain `uv sync` is safe too.
@@ -17,7 +18,7 @@ sim: venv
 	.venv/bin/ergolab up sim --duration 480 --speed 10
 
 test: venv
-	.venv/bin/pytest
+	.venv/bin/pytest -n 3
 
 lint: venv
 	$(UV) lock --check

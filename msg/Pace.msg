@@ -3,4 +3,6 @@
 std_msgs/Header header
 uint64 sequence
 string node  # the sender
+float64 elapsed_s  # run time since the start, which a looped replay does not set back
+float64 speed  # run seconds per real second, as asked for
 bool last  # no more samples will come

@@ -14,4 +14,5 @@ W_PER_KCAL_MIN = 4184 / 60
 
 def energy_kcal_min(vo2_ml_min: Amount, vco2_ml_min: Amount) -> Amount:
     """Weir's equation, without protein."""
-    return (3.94 * vo2_ml_min + 1.11 * vco2_ml_min) / 1000
+    energy: Amount = (3.94 * vo2_ml_min + 1.11 * vco2_ml_min) / 1000
+    return energy

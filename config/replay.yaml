@@ -1,0 +1,7 @@
+# Replays the table or bag given with --input. Estimators that its columns cannot feed are left out.
+format: 1
+nodes:
+  replay:
+  posture:
+  basal:
+  energy:

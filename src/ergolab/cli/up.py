@@ -1,0 +1,51 @@
+"""`ergolab up`."""
+
+from typing import Annotated
+
+import typer
+
+from ergolab.cli.options import assignments
+from ergolab.nodes.stopping import StopRequest
+
+
+def up(
+    setup: Annotated[str, typer.Argument(metavar="SETUP", help="A shipped setup, such as sim or replay, or a path.")],
+    record: Annotated[str, typer.Option(metavar="DIR", help="Record a bag to this new folder.")] = "",
+    duration: Annotated[float | None, typer.Option(metavar="S", min=0, help="Stop after this much run time.")] = None,
+    speed: Annotated[float | None, typer.Option(metavar="X", help="Simulate or replay this much faster.")] = None,
+    profile: Annotated[str, typer.Option(metavar="FILE", help="The subject's profile.")] = "",
+    recording: Annotated[str, typer.Option("--input", metavar="REC", help="The table or bag to replay.")] = "",
+    namespace: Annotated[str, typer.Option(metavar="NS", help="Run as one station of several.")] = "",
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NODE.KEY=VALUE", help="Set a node's parameter.")
+    ] = None,
+) -> None:
+    """Run a setup's nodes, with a live view."""
+    stop = StopRequest()
+    from ergolab.nodes.board import Board
+    from ergolab.nodes.planning import Options, plan
+    from ergolab.nodes.setups import load_setup
+    from ergolab.nodes.station import run_station
+    from ergolab.views.terminal import live_view, print_summary
+
+    overrides: dict[str, dict[str, object]] = {}
+    for name, value in assignments(settings, "NODE.KEY=VALUE").items():
+        node, _, key = name.partition(".")
+        overrides.setdefault(node, {})[key] = value
+    options = Options(
+        namespace=namespace,
+        record=record,
+        profile=profile,
+        input=recording,
+        speed=speed,
+        duration_s=duration,
+        overrides=overrides,
+    )
+    planned, board = plan(load_setup(setup), options), Board()
+    with live_view(board) as show:
+        run_station(planned, options, board, show, stop)
+    stop.ignore_further_signals()
+    print_summary(board)
+    for health in board.health.values():
+        if "directory" in health.values:
+            print(f"Recorded to {health.values['directory']}")

@@ -1,0 +1,90 @@
+"""The state of a running station, as the views show it."""
+
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
+from math import isfinite, nan
+
+from ergolab.nodes.health import Health, Level
+from ergolab.samples import Sample, quantities
+from ergolab.topics import TRUTHS
+
+_TRUTHS_KEPT = 60
+_RATE_OVER_S = 10.0
+
+
+@dataclass
+class Tally:
+    """Running means of one quantity and, where it is known, of its truth."""
+
+    count: int = 0
+    total: float = 0.0
+    pairs: int = 0
+    truth_total: float = 0.0
+    error_total: float = 0.0
+
+    def add(self, value: float, truth: float) -> None:
+        if isfinite(value):
+            self.count += 1
+            self.total += value
+            if isfinite(truth):
+                self.pairs += 1
+                self.truth_total += truth
+                self.error_total += abs(value - truth)
+
+    def means(self) -> tuple[float, float, float]:
+        """Of the value, its truth, and the size of their difference."""
+        pairs = self.pairs or nan
+        return self.total / (self.count or nan), self.truth_total / pairs, self.error_total / pairs
+
+
+class Board:
+    def __init__(self) -> None:
+        self.elapsed_s = 0.0
+        self.counts: Counter[str] = Counter()
+        self.latest: dict[str, Sample] = {}
+        self.health: dict[str, Health] = {}
+        self.tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
+        self.problems: dict[tuple[str, str], float] = {}
+        """When each node first had each problem."""
+        self._seen_s: dict[str, float] = {}
+        self._history: deque[tuple[float, Counter[str]]] = deque([(0.0, Counter())])
+        self._truths: dict[str, deque[Sample]] = {topic: deque(maxlen=_TRUTHS_KEPT) for topic in TRUTHS}
+
+    def count(self, topic: str) -> None:
+        if self.elapsed_s >= self._history[-1][0] + 1:
+            self._history.append((self.elapsed_s, self.counts.copy()))
+            while self._history[1][0] < self.elapsed_s - _RATE_OVER_S:
+                self._history.popleft()
+        self.counts[topic] += 1
+        self._seen_s[topic] = self.elapsed_s
+
+    def add(self, topic: str, sample: Sample) -> None:
+        if topic in TRUTHS:
+            self._truths[topic].append(sample)
+            return
+        self.latest[topic] = sample
+        truth = self.truth(topic)
+        for name in quantities(type(sample)):
+            self.tallies[topic, name].add(getattr(sample, name), getattr(truth, name, nan))
+
+    def set_health(self, node: str, health: Health) -> None:
+        self.health[node] = health
+        if health.level in (Level.WARN, Level.ERROR):
+            self.problems.setdefault((node, health.message), self.elapsed_s)
+
+    def truth(self, topic: str) -> Sample | None:
+        """The simulator's truth at the time of the topic's latest sample."""
+        time_s, nearest = self.latest[topic].time_s, None
+        for truth in reversed(self._truths.get(f"truth/{topic}", ())):
+            if nearest and abs(truth.time_s - time_s) > abs(nearest.time_s - time_s):
+                break
+            nearest = truth
+        return nearest
+
+    def rate_hz(self, topic: str) -> float:
+        """Messages per second of run time, lately."""
+        (start_s, before), (end_s, after) = self._history[0], self._history[-1]
+        return (after[topic] - before[topic]) / (end_s - start_s or nan)
+
+    def age_s(self, topic: str) -> float:
+        return self.elapsed_s - self._seen_s[topic]

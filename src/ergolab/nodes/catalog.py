@@ -1,0 +1,24 @@
+"""The nodes by name. Each is imported only when it is asked for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ergolab.errors import unknown
+from ergolab.estimators.catalog import OUTPUT_TOPIC
+
+if TYPE_CHECKING:
+    from ergolab.nodes.base import LabNode
+
+SOURCES = ("simulator", "replay")
+NODES = (*SOURCES, *OUTPUT_TOPIC, "recorder")
+
+
+def node_class(kind: str) -> "type[LabNode[Any]]":
+    if kind not in NODES:
+        raise unknown("node", kind, NODES)
+    if kind in OUTPUT_TOPIC:
+        from ergolab.nodes.estimator import estimator_node
+
+        return estimator_node(kind)
+    found: type[LabNode[Any]] = getattr(import_module(f"ergolab.nodes.{kind}"), f"{kind.title()}Node")
+    return found

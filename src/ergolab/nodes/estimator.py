@@ -1,0 +1,115 @@
+"""The node around any estimator."""
+
+from dataclasses import dataclass, make_dataclass
+from functools import cache, partial
+from math import inf
+from typing import Any, ClassVar
+
+from ergolab.estimators.base import Estimator
+from ergolab.estimators.catalog import OUTPUT_TOPIC, estimator_class
+from ergolab.nodes.base import LabNode, Placement
+from ergolab.nodes.health import Health, Level
+from ergolab.nodes.profiles import WithProfile, profile_named
+from ergolab.samples import Sample
+from ergolab.topics import MEASURED_ON
+
+_SILENT_AFTER_S = 5.0
+_SLOW_INPUTS_SILENT_AFTER_S = {"ventilation": 15.0, "gas_exchange": 15.0}  # they come once a breath
+_INVALID_EVERY_S = 1.0
+_STARTING_S = 3.5
+
+
+@dataclass
+class _Heard:
+    """When an input last spoke: in the run's time, and by its own stamp."""
+
+    at_s: float
+    stamp_s: float
+
+
+class EstimatorNode(LabNode[Any]):
+    kind: ClassVar[str]
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self.estimator = self._build(self.parameters)
+        self._publish = self.publisher_of(OUTPUT_TOPIC[self.kind])
+        self._topics = [MEASURED_ON[kind] for kind in self.estimator.inputs]
+        self._heard: dict[str, _Heard] = {}
+        self._started_s = self.now_s()
+        self._valid, self._was_valid = True, False
+        self._marked_until_s = -inf
+        for topic in self._topics:
+            self.listen(topic, partial(self._receive, topic))
+
+    def reconfigure(self, parameters: Any) -> None:
+        self.estimator = self._build(parameters)
+        super().reconfigure(parameters)
+
+    def finish(self) -> None:
+        self._emit(self.estimator.flush())
+
+    def check(self) -> None:
+        now_s = self.now_s()
+        if now_s < self._started_s or (self.tick is not None and self.tick.sequence == 0):
+            self._started_s = now_s
+        if self.tick is not None and self.tick.last:
+            self.finish()
+            return
+        last = max(self._heard.values(), key=lambda heard: heard.at_s, default=None)
+        limit_s = self.parameters.max_gap_s if last else _SILENT_AFTER_S
+        last = last or _Heard(self._started_s, self._started_s)
+        stamp_s = last.stamp_s + now_s - last.at_s
+        if now_s - last.at_s > limit_s and abs(stamp_s - self._marked_until_s) >= _INVALID_EVERY_S:
+            self.finish()
+            self._publish(self.estimator.invalid(stamp_s))
+            self._valid, self._marked_until_s = False, stamp_s
+
+    def health(self) -> Health:
+        silent = [topic for topic in self._topics if self._is_silent(topic)]
+        unused = [t for t in silent if self._valid and t not in self._heard and not self._has_publisher(t)]
+        problems = [f"{topic} is silent" for topic in silent if topic not in unused]
+        if len(silent) < len(self._topics):
+            problems += self.estimator.warnings
+        values = {f"note {number}": note for number, note in enumerate(self.estimator.notes, 1)}
+        values |= {text: str(count) for text, count in self.estimator.warning_counts.items()}
+        if not self._valid and not silent and self.now_s() - self._started_s < _STARTING_S and not self._was_valid:
+            return Health(Level.OK, "starting", values)
+        if not self._valid:
+            return Health(Level.ERROR if problems else Level.WARN, "; ".join(["no valid estimate", *problems]), values)
+        if problems:
+            return Health(Level.WARN, "; ".join(problems), values)
+        return Health(Level.OK, f"ok, without {', '.join(unused)}" if unused else "ok", values)
+
+    def _build(self, parameters: Any) -> Estimator[Any, Any]:
+        return estimator_class(self.kind)(parameters, profile_named(parameters.profile))
+
+    def _receive(self, topic: str, sample: Sample) -> None:
+        # A fast run's ticks trail its samples, whose stamps are then the better clock.
+        now_s = self.now_s()
+        self._heard[topic] = _Heard(now_s if self.tick is None else max(now_s, sample.time_s), sample.time_s)
+        self._emit(self.estimator.update(sample))
+
+    def _emit(self, estimates: list[Any]) -> None:
+        for estimate in estimates:
+            self._valid = getattr(estimate, "valid", True)
+            self._was_valid |= self._valid
+            if self._valid or estimate.time_s > self._marked_until_s:  # else `check` has said so already
+                self._marked_until_s = -inf
+                self._publish(estimate)
+
+    def _is_silent(self, topic: str) -> bool:
+        if topic not in self._heard:
+            return self.now_s() - self._started_s > _SILENT_AFTER_S
+        limit_s = min(_SLOW_INPUTS_SILENT_AFTER_S.get(topic, _SILENT_AFTER_S), self.parameters.max_gap_s)
+        return bool(self.now_s() - self._heard[topic].at_s > limit_s)
+
+    def _has_publisher(self, topic: str) -> bool:
+        return bool(self.count_publishers(self.resolve_topic_name(topic)))
+
+
+@cache
+def estimator_node(kind: str) -> type[EstimatorNode]:
+    bases = (WithProfile, estimator_class(kind).Parameters)
+    parameters = make_dataclass("NodeParameters", [], bases=bases, frozen=True, kw_only=True)
+    return type(f"{kind.title()}Node", (EstimatorNode,), {"kind": kind, "Parameters": parameters})

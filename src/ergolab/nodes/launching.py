@@ -1,0 +1,75 @@
+"""A setup as a `ros2 launch` description, with each node in a process of its own."""
+
+import atexit
+import os
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown, TimerAction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from ergolab.errors import ErgolabError
+from ergolab.nodes.catalog import SOURCES
+from ergolab.nodes.claims import claim
+from ergolab.nodes.parameter_files import overrides_by_node
+from ergolab.nodes.planning import Options, placed, plan
+from ergolab.nodes.process import QUIET, ros_process
+from ergolab.nodes.setups import load_setup
+from ergolab.nodes.stopping import PARENT_VARIABLE
+
+_ARGUMENTS = {
+    "namespace": "The station's namespace.",
+    "profile": "The subject's profile.",
+    "record": "A new folder to record a bag to.",
+    "input": "The table or bag to replay.",
+    "speed": "Run seconds per real second, for simulation and replay.",
+    "duration": "Stop after this many seconds of run time.",
+    "params_file": "A ROS parameter file that overrides the setup.",
+    "use_sim_time": "true to take the time from /clock.",
+}
+
+
+def launch_description(setup: str) -> Any:
+    """The description of a setup, given by its name or its path."""
+    arguments = [DeclareLaunchArgument(name, default_value="", description=text) for name, text in _ARGUMENTS.items()]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_actions, args=[setup])])
+
+
+def _actions(context: Any, setup_name: str) -> list[Any]:
+    given = {name: context.launch_configurations[name] for name in _ARGUMENTS}
+    if given["use_sim_time"].lower() not in ("", "true", "false"):
+        raise ErgolabError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
+    setup, namespace, params_file = load_setup(setup_name), given["namespace"], given["params_file"]
+    options = Options(
+        **{name: given[name] for name in ("namespace", "profile", "record", "input")},
+        speed=given["speed"] or None,
+        duration_s=given["duration"] or None,
+        overrides=overrides_by_node(Path(params_file), setup, namespace) if params_file else {},
+    )
+    nodes = placed(plan(setup, options))
+    with ros_process(QUIET):
+        atexit.register(claim(namespace, nodes).close)
+    actions = [
+        Node(
+            package="ergolab",
+            executable=node.kind,
+            name=name,
+            namespace=f"/{namespace.strip('/')}",
+            parameters=[_literal(node.values() | {"use_sim_time": given["use_sim_time"].lower() == "true"})],
+            remappings=list(node.remap.items()),
+            additional_env={PARENT_VARIABLE: str(os.getpid())},
+            on_exit=Shutdown(),
+            output="screen",
+        )
+        for name, node in nodes.items()
+    ]
+    if options.duration_s and not any(node.kind in SOURCES for node in nodes.values()):
+        actions.append(TimerAction(period=float(options.duration_s), actions=[Shutdown()]))
+    return actions
+
+
+def _literal(values: dict[str, object]) -> dict[str, object]:
+    """Launch would read text as YAML, and make a number of a folder named 007."""
+    return {name: ParameterValue(x, value_type=str) if isinstance(x, str) else x for name, x in values.items()}

@@ -1,0 +1,117 @@
+"""Applies the options of one run to a setup, alike for `ergolab up` and for `ros2 launch`."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ergolab.errors import ErgolabError, unknown
+from ergolab.estimators.catalog import OUTPUT_TOPIC, lacking
+from ergolab.nodes.catalog import SOURCES, node_class
+from ergolab.nodes.profiles import SIMULATED, profile_named
+from ergolab.nodes.replay import open_input
+from ergolab.nodes.setups import Setup, SetupNode, check_ros_name
+from ergolab.recordings.bag_writer import check_unused
+from ergolab.recordings.documents import within
+from ergolab.recordings.opening import is_bag
+
+log = logging.getLogger(__name__)
+
+Nodes = dict[str, SetupNode]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    namespace: str = ""
+    record: str = ""
+    profile: str = ""
+    input: str = ""
+    speed: float | str | None = None
+    duration_s: float | str | None = None
+    overrides: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    """Parameters by node."""
+
+
+def plan(setup: Setup, options: Options) -> Setup:
+    """The setup as it will run. Whatever can be refused is refused here, before anything starts."""
+    if options.namespace.strip("/"):
+        check_ros_name("namespace", options.namespace)
+    nodes = dict(setup.nodes)
+    if len(_named(nodes, SOURCES)) > 1:
+        raise ErgolabError("a setup can have only one simulator or replay; give each a namespace and a run of its own")
+    if options.record:
+        if not _named(nodes, ["recorder"]):
+            nodes["recorder"] = SetupNode("recorder", node_class("recorder").Parameters())
+        _set(nodes, ["recorder"], "--record", directory=options.record)
+    if options.input:
+        _set(nodes, ["replay"], "--input", input=options.input)
+    if options.speed is not None:
+        _set(nodes, SOURCES, "--speed", speed=options.speed)
+    if options.duration_s is not None and _named(nodes, SOURCES):
+        _set(nodes, SOURCES, "--duration", duration_s=options.duration_s)
+    for name, values in options.overrides.items():
+        if name not in nodes:
+            raise unknown("node", name, nodes)
+        with within(name):
+            nodes[name] = nodes[name].updated(values)
+    nodes = _with_profile(_without_unfed_estimators(nodes), options.profile)
+    return _with_recorder_last(replace(setup, nodes=nodes))
+
+
+def placed(setup: Setup, listeners: Iterable[str] = ()) -> Nodes:
+    """Each node with all its remappings, and the source told whom to wait for."""
+    nodes = {name: replace(node, remap={**setup.remap, **node.remap}) for name, node in setup.nodes.items()}
+    for name in _named(nodes, SOURCES):
+        awaited = {*nodes[name].parameters.wait_for, *nodes, *listeners} - {name}
+        nodes[name] = nodes[name].updated({"wait_for": sorted(awaited)})
+    return nodes
+
+
+def _named(nodes: Nodes, kinds: Iterable[str]) -> list[str]:
+    return [name for name, node in nodes.items() if node.kind in set(kinds)]
+
+
+def _set(nodes: Nodes, kinds: Iterable[str], option: str, **values: object) -> None:
+    if not _named(nodes, kinds):
+        raise ErgolabError(f"{option} is for a setup with a {' or '.join(kinds)} node, and this one has none")
+    for name in _named(nodes, kinds):
+        with within(option):
+            nodes[name] = nodes[name].updated(values)
+
+
+def _without_unfed_estimators(nodes: Nodes) -> Nodes:
+    kept = dict(nodes)
+    for replay in _named(nodes, ["replay"]):
+        columns = open_input(nodes[replay].parameters).columns
+        for name in _named(nodes, OUTPUT_TOPIC):
+            if missing := lacking(nodes[name].kind, columns):
+                log.info("not running %s: the recording has no %s", name, missing)
+                del kept[name]
+    return kept
+
+
+def _with_profile(nodes: Nodes, chosen: str) -> Nodes:
+    """The chosen profile; else a node's own, another node's, or that of the simulated or recorded subject."""
+    takers = {name: node.parameters.profile for name, node in nodes.items() if hasattr(node.parameters, "profile")}
+    simulated = [SIMULATED + nodes[name].parameters.subject for name in _named(nodes, ["simulator"])]
+    inputs = [nodes[name].parameters.input for name in _named(nodes, ["replay"])]
+    fallback = next(filter(None, [*takers.values(), *simulated, *(path for path in inputs if is_bag(Path(path)))]), "")
+    profiles = {name: chosen or own or fallback for name, own in takers.items()}
+    for profile in {chosen, *profiles.values()}:
+        profile_named(profile)
+    return nodes | {name: nodes[name].updated({"profile": profile}) for name, profile in profiles.items()}
+
+
+def _with_recorder_last(setup: Setup) -> Setup:
+    """Last, so that it finds every publisher at once, and a node that fails to start leaves no empty bag."""
+    recorders = _named(setup.nodes, ["recorder"])
+    nodes = {name: node for name, node in setup.nodes.items() if name not in recorders}
+    text = replace(setup, nodes=nodes).text()
+    remapped = {topic for node in nodes.values() for topic in node.remap.values()}
+    for name in recorders:
+        parameters = setup.nodes[name].parameters
+        if parameters.directory:
+            check_unused(Path(parameters.directory))
+            extra = sorted({*parameters.extra_topics, *remapped})
+            nodes[name] = setup.nodes[name].updated({"setup_text": text, "extra_topics": extra})
+    return replace(setup, nodes=nodes)

@@ -1,0 +1,73 @@
+"""One process of nodes on one thread, from start-up to a clean end."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from time import monotonic
+from typing import Any, TypeVar
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from ergolab.errors import ErgolabError
+from ergolab.nodes.base import LabNode
+from ergolab.nodes.health import Health, Level
+
+QUIET = ("--ros-args", "--log-level", "error", "--disable-external-lib-logs")
+
+_LOOK_EVERY_S = 0.05
+_LAST_WORDS_S = 0.3
+
+N = TypeVar("N", bound=LabNode[Any])
+
+
+class Process:
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self._nodes: list[LabNode[Any]] = []
+        self._executor = _executor()
+        stack.callback(self._executor.shutdown)
+
+    def add(self, node: N) -> N:
+        self._stack.callback(node.destroy_node)
+        self._stack.callback(node.close)
+        self._nodes.append(node)
+        self._executor.add_node(node)
+        return node
+
+    def run(self, should_stop: Callable[[], object]) -> None:
+        """Spin until told to stop or a node ends the run. Even after a failure, every node gets to finish."""
+        try:
+            self._spin_until(lambda: should_stop() or any(node.done for node in self._nodes))
+        finally:
+            for node in self._nodes:
+                node.finish()
+            until = monotonic() + _LAST_WORDS_S
+            self._spin_until(lambda: monotonic() > until)
+            for node in self._nodes:
+                node.report(Health(Level.STALE, "stopped"))
+
+    def _spin_until(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            self._executor.spin_until_future_complete(Future(), timeout_sec=_LOOK_EVERY_S)
+
+
+def _executor() -> Any:
+    """The events executor takes half the CPU, but older ROS installations lack it."""
+    with suppress(ImportError):
+        from rclpy.experimental import EventsExecutor
+
+        return EventsExecutor()
+    return SingleThreadedExecutor()
+
+
+@contextmanager
+def ros_process(arguments: Sequence[str]) -> Iterator[Process]:
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise ErgolabError(f"ROS did not start: {' '.join(str(error).split(', at ')[0].split())}") from error
+    with ExitStack() as stack:
+        stack.callback(rclpy.try_shutdown)
+        yield Process(stack)

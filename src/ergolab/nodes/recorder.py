@@ -1,0 +1,101 @@
+"""Records a station's topics as a rosbag2 folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.serialization import deserialize_message
+
+from ergolab.errors import ErgolabError
+from ergolab.nodes.base import STATION_ID, LabNode, Placement
+from ergolab.nodes.health import Health, Level
+from ergolab.nodes.messages import definition, message_class, starts_with_header
+from ergolab.nodes.profiles import WithProfile, profile_named
+from ergolab.nodes.taps import Tap
+from ergolab.parameters import parameter
+from ergolab.recordings.bag_writer import BagWriter
+from ergolab.recordings.messages import serialised_stamp_ns, stamp_ns, type_name
+from ergolab.recordings.profiles import profile_text
+from ergolab.topics import COMMANDS, TOPICS
+
+_LOOK_EVERY_S = 0.25
+_DIAGNOSTICS = "/diagnostics"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecorderParameters(WithProfile):
+    directory: str = parameter("", "The folder to make. It must not exist, or be empty.", fixed=True)
+    extra_topics: tuple[str, ...] = parameter((), "Topics to record beside the station's own.", fixed=True)
+    setup_text: str = parameter("", "The setup to store in the bag. A setup fills this in.", fixed=True)
+
+
+class RecorderNode(LabNode[RecorderParameters]):
+    Parameters = RecorderParameters
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        if not self.parameters.directory:
+            raise ErgolabError("the recorder needs a folder; set the parameter directory")
+        profile = profile_text(profile_named(self.parameters.profile))
+        types = {topic: type_name(kind) for topic, kind in TOPICS.items()}
+        types[_DIAGNOSTICS] = "diagnostic_msgs/msg/DiagnosticArray"
+        self._taps = [Tap(self, topic, name, self._write) for topic, name in types.items()]
+        standard = {self.resolve_topic_name(topic) for topic in types}
+        self._awaited = {self.resolve_topic_name(topic) for topic in self.parameters.extra_topics} - standard
+        self._channels: dict[Tap, int] = {}
+        self._stamped: set[Tap] = set()
+        self._tick_ns = self._log_ns = 0
+        self._bag = BagWriter(Path(self.parameters.directory), setup=self.parameters.setup_text, profile=profile)
+        self.every(_LOOK_EVERY_S, self._look)
+        self._look()
+
+    def check(self) -> None:
+        self._bag.flush()
+
+    def health(self) -> Health:
+        values = {"directory": str(self._bag.folder), "messages": str(self._bag.message_count)}
+        if self._awaited:
+            return Health(
+                Level.WARN, f"no publisher of an installed type on {', '.join(sorted(self._awaited))}", values
+            )
+        return Health(Level.OK, f"recording to {self._bag.folder}", values)
+
+    def close(self) -> None:
+        self._bag.close()
+
+    def _look(self) -> None:
+        for tap in self._taps:
+            tap.follow_publishers()
+        for topic in list(self._awaited):
+            for publisher in self.get_publishers_info_by_topic(topic)[:1]:
+                try:
+                    message_class(publisher.topic_type)
+                except (ImportError, AttributeError):
+                    continue
+                self._taps.append(Tap(self, topic, publisher.topic_type, self._write))
+                self._awaited.remove(topic)
+
+    def _write(self, tap: Tap, data: bytes) -> None:
+        if tap.topic == _DIAGNOSTICS and self._is_from_another_station(data):
+            return
+        if tap not in self._channels:
+            role = tap.topic if tap.topic in TOPICS else ""
+            self._channels[tap] = self._bag.add_topic(tap.description(), definition(tap.type_name), role)
+            if role and role not in COMMANDS and starts_with_header(tap.type_name):
+                self._stamped.add(tap)
+        self._bag.write(self._channels[tap], self._log_time_ns(tap, data), data)
+
+    def _log_time_ns(self, tap: Tap, data: bytes) -> int:
+        """In a simulation or replay, the run's own time, so that the bag plays at its true speed."""
+        if self.tick is None:
+            return round(self.now_s() * 1e9)
+        tick_ns = stamp_ns(self.tick)
+        if tick_ns < self._tick_ns:
+            self._log_ns = 0
+        self._tick_ns = tick_ns
+        self._log_ns = max(self._log_ns, tick_ns, serialised_stamp_ns(data) if tap in self._stamped else 0)
+        return self._log_ns
+
+    def _is_from_another_station(self, data: bytes) -> bool:
+        senders = {status.hardware_id for status in deserialize_message(data, DiagnosticArray).status}
+        return any(sender.startswith(STATION_ID) and sender != self.station_id for sender in senders)

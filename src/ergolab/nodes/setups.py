@@ -1,0 +1,95 @@
+"""Setup files: the nodes of a lab, with their parameters and remappings."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ergolab.errors import ErgolabError, unknown
+from ergolab.nodes.catalog import node_class
+from ergolab.recordings.documents import mapping, parse_document, within
+from ergolab.recordings.files import read_text
+
+FORMAT = 1
+STATION_NODE = "station"
+
+_NAME = r"[A-Za-z_]\w*"
+
+
+@dataclass(frozen=True)
+class SetupNode:
+    kind: str
+    parameters: Any
+    remap: Mapping[str, str] = field(default_factory=dict)
+
+    def updated(self, values: Mapping[str, object]) -> "SetupNode":
+        return replace(self, parameters=self.parameters.updated(values))
+
+    def values(self) -> dict[str, object]:
+        """The parameters that have a value, as YAML and ROS hold them."""
+        known = {name: value for name, value in vars(self.parameters).items() if value not in (None, "", ())}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in known.items()}
+
+
+@dataclass(frozen=True)
+class Setup:
+    nodes: dict[str, SetupNode]
+    remap: Mapping[str, str] = field(default_factory=dict)
+    """For every node, the recorder and the live view included."""
+
+    def text(self) -> str:
+        nodes = {
+            name: {"type": node.kind, "parameters": node.values(), "remap": dict(node.remap)}
+            for name, node in self.nodes.items()
+        }
+        return yaml.safe_dump({"format": FORMAT, "remap": dict(self.remap), "nodes": nodes}, sort_keys=False)
+
+
+def config_folder() -> Path:
+    """Where the shipped setups are, in a checkout or an installation."""
+    for parent in Path(__file__).parents:
+        for folder in (parent / "share/ergolab/config", parent / "config"):
+            if (folder / "sim.yaml").is_file():
+                return folder
+    raise ErgolabError("the shipped setups are missing from this installation; install ergolab again")
+
+
+def load_setup(name_or_path: str) -> Setup:
+    path = Path(name_or_path)
+    if not path.is_file() and not path.suffix and "/" not in name_or_path:
+        shipped = {file.stem: file for file in sorted(config_folder().glob("*.yaml"))}
+        if name_or_path not in shipped:
+            raise unknown("setup", name_or_path, shipped)
+        path = shipped[name_or_path]
+    text = read_text(path)
+    with within(path):
+        document = parse_document(text, FORMAT, ("nodes", "remap"))
+        with within("nodes"):
+            nodes = {name: _node(name, section) for name, section in mapping(document.get("nodes")).items()}
+        if not nodes:
+            raise ErgolabError("there are no nodes; list them under 'nodes:'")
+        return Setup(nodes, _remap(document.get("remap")))
+
+
+def check_ros_name(what: str, name: object) -> str:
+    if not isinstance(name, str) or not re.fullmatch(rf"/?{_NAME}(/{_NAME})*", name, re.ASCII):
+        raise ErgolabError(f"{name!r} cannot be a {what}; use letters, digits and _, starting with a letter")
+    return name
+
+
+def _node(name: str, section: object) -> SetupNode:
+    if not re.fullmatch(_NAME, name, re.ASCII) or name == STATION_NODE:
+        raise ErgolabError(f"{name!r} cannot be a node's name; use letters, digits and _, and not '{STATION_NODE}'")
+    with within(name):
+        entry = mapping(section, ("type", "parameters", "remap"))
+        kind = str(entry.get("type", name))
+        parameters = node_class(kind).Parameters().updated(mapping(entry.get("parameters")))
+        return SetupNode(kind, parameters, _remap(entry.get("remap")))
+
+
+def _remap(section: object) -> dict[str, str]:
+    with within("remap"):
+        return {check_ros_name("topic", old): check_ros_name("topic", new) for old, new in mapping(section).items()}

@@ -1,0 +1,41 @@
+import os
+import platform
+import sys
+from importlib.util import find_spec
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+HAS_ROS_WHEELS = sys.platform == "linux" and platform.machine() == "x86_64"
+_EXCUSES = ("launch_ros",) if HAS_ROS_WHEELS else ("launch_ros", "rclpy")
+_HAS_ROS = find_spec("rclpy") is not None
+
+
+def _fail_if_skipped_in_ci(report):
+    if os.environ.get("CI") and report.skipped and not any(excuse in str(report.longrepr) for excuse in _EXCUSES):
+        report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    if not _HAS_ROS and isinstance(collector, pytest.Module) and collector.path.parent.name == "nodes":
+        collector.collect = lambda: pytest.skip("rclpy has no wheel for this platform; source a ROS 2 installation")
+    return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """Real processes and a listener, on a DDS domain that nothing else on this computer's test runs uses."""
+    from nodes.harness import Harness
+
+    with Harness(tmp_path) as harness:
+        yield harness

@@ -1,0 +1,152 @@
+"""Starts ergolab as a user does, and talks to it over DDS with plain rclpy."""
+
+import fcntl
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, suppress
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+PATIENCE_S = 60
+
+
+def wait_until(condition, what="the condition", while_waiting=lambda: time.sleep(0.02)):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        while_waiting()
+    return result
+
+
+def seconds(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+
+
+def stamped(message, time_s):
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(time_s * 1e9), 10**9)
+    return message
+
+
+class Program(subprocess.Popen):
+    def __init__(self, command, log, **options):
+        self._log = log
+        with log.open("w") as file:
+            super().__init__(list(map(str, command)), stdout=file, stderr=file, start_new_session=True, **options)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def ends_cleanly(self, *signals):
+        for number in signals:
+            self.send_signal(number)
+            time.sleep(0.02)
+        assert self.wait(PATIENCE_S) == 0, self.output
+        assert "Traceback" not in self.output
+        return self.output
+
+    def refuses(self):
+        assert self.wait(PATIENCE_S) == 2, self.output
+        assert "Traceback" not in self.output
+        return self.output.strip().splitlines()[-1]
+
+
+class Harness(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+        self.domain = self._claim_domain()
+        self.env = os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(folder / "ros_log")}
+        self._numbers = count()
+
+    def _claim_domain(self):
+        for domain in random.sample(range(1, 101), 100):
+            path = Path(tempfile.gettempdir(), f"ergolab-test-{os.getuid()}-{domain}")
+            lock = self.enter_context(path.open("w"))
+            with suppress(BlockingIOError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return domain
+        raise AssertionError("every DDS domain is taken")
+
+    def start(self, *command):
+        program = Program(command, self.folder / f"program_{next(self._numbers)}.log", cwd=self.folder, env=self.env)
+        self.callback(_kill, program)
+        return program
+
+    def ergolab(self, *arguments):
+        return self.start(Path(sys.prefix, "bin/ergolab"), *arguments)
+
+    def run(self, kind, *ros_arguments):
+        """What `ros2 run ergolab KIND --ros-args …` starts."""
+        return self.start(Path(sys.prefix, "lib/ergolab", kind), "--ros-args", *ros_arguments)
+
+    @cached_property
+    def node(self):
+        context = rclpy.Context()
+        rclpy.init(context=context, domain_id=self.domain, signal_handler_options=SignalHandlerOptions.NO)
+        self.callback(context.try_shutdown)
+        node = rclpy.create_node("listener", context=context)
+        self.callback(node.destroy_node)
+        executor, stop = SingleThreadedExecutor(context=context), threading.Event()
+        executor.add_node(node)
+
+        def spin():
+            while not stop.is_set():
+                executor.spin_once(timeout_sec=0.05)
+
+        thread = threading.Thread(target=spin)
+        thread.start()
+        self.callback(lambda: (stop.set(), thread.join(), executor.shutdown()))
+        return node
+
+    def listen(self, kind, topic, qos=1000):
+        """A list that grows with each message."""
+        messages = []
+        self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
+        return messages
+
+    def publisher(self, kind, topic, qos=1000):
+        """A publisher that someone is listening to."""
+        publisher = self.node.create_publisher(kind, topic, qos)
+        wait_until(publisher.get_subscription_count, f"a subscriber to {topic}")
+        time.sleep(0.3)  # the other side matches a moment later
+        return publisher
+
+    def call(self, kind, service, request=None):
+        client = self.node.create_client(kind, service)
+        assert client.wait_for_service(PATIENCE_S), f"nobody offers {service}"
+        future = client.call_async(request or kind.Request())
+        wait_until(future.done, f"an answer from {service}")
+        return future.result()
+
+    @cached_property
+    def _diagnostics(self):
+        return self.listen(DiagnosticArray, "/diagnostics")
+
+    def hears(self, node, text=""):
+        """Wait for the node to say this on /diagnostics, now or earlier, and give that status."""
+
+        def said():
+            statuses = (status for message in list(self._diagnostics) for status in message.status)
+            return next((s for s in statuses if s.name == f"/{node}" and text in s.message), None)
+
+        return wait_until(said, f"{node} to say {text!r}")
+
+
+def _kill(program):
+    with suppress(ProcessLookupError):
+        os.killpg(program.pid, signal.SIGKILL)
+    program.wait()

@@ -1,0 +1,71 @@
+import signal
+import time
+
+import numpy as np
+import pytest
+from ergolab_msgs.msg import HeartRate
+from nodes.harness import seconds, stamped, wait_until
+from rclpy.qos import qos_profile_sensor_data
+from rosbags.highlevel import AnyReader
+
+from ergolab import __version__
+from ergolab.nodes.setups import load_setup
+from ergolab.recordings import load_profile, open_recording
+from ergolab.topics import COMMANDS, TOPICS
+
+
+def read_bag(folder):
+    """Every message by topic, as the `rosbags` library decodes it from the embedded definitions."""
+    topics = {}
+    with AnyReader([folder]) as reader:
+        for connection, _, data in reader.messages():
+            topics.setdefault(connection.topic, []).append(reader.deserialize(data, connection.msgtype))
+    return topics
+
+
+def test_a_run_as_fast_as_it_can_go_is_recorded_whole(lab):
+    lab.ergolab("up", "sim", "--duration", 30, "--speed", 10000, "--record", "bag").ends_cleanly()
+    bag = lab.folder / "bag"
+    topics = read_bag(bag)
+    assert topics.keys() == {f"/{topic}" for topic in TOPICS.keys() - COMMANDS.keys()} | {"/diagnostics"}
+    for topic in ("/imu/data_raw", "/posture"):
+        assert [seconds(message) for message in topics[topic]] == pytest.approx(np.arange(3001) / 100)
+    assert [seconds(message) for message in topics["/energy"]] == list(range(31))
+    assert load_setup(str(bag / "setup.yaml")).nodes["simulator"].parameters.duration_s == 30
+    assert load_profile(bag / "profile.yaml").subject.mass_kg
+    assert __version__ in (bag / "metadata.yaml").read_text()
+
+
+def test_a_recording_is_never_overwritten(lab):
+    (lab.folder / "bag").mkdir()
+    (lab.folder / "bag/notes.txt").write_text("mine")
+    assert "never overwritten" in lab.ergolab("up", "sim", "--record", "bag").refuses()
+    assert [path.name for path in (lab.folder / "bag").iterdir()] == ["notes.txt"]
+
+
+def test_a_kill_loses_at_most_the_last_second(lab):
+    beats = lab.listen(HeartRate, "heart_rate")
+    up = lab.ergolab("up", "sim", "--record", "bag")
+    wait_until(lambda: len(beats) >= 4)
+    up.kill()
+    up.wait()
+    assert "cut short" in lab.ergolab("convert", "bag", "-o", "out.csv").ends_cleanly()
+    table = open_recording(lab.folder / "out.csv").table
+    assert np.ptp(table["time_s"]) >= seconds(beats[-1]) - seconds(beats[0]) - 1
+    assert np.isfinite(table["acc_z_m_s2"]).sum() > 200
+
+
+@pytest.mark.parametrize("qos", [qos_profile_sensor_data, 10], ids=["best effort", "reliable"])
+def test_a_publisher_that_comes_later_is_recorded_once_from_its_first_message(lab, qos):
+    recorder = lab.run("recorder", "-p", "directory:=bag")
+    lab.hears("recorder")
+    publisher, sent = lab.publisher(HeartRate, "heart_rate", qos), []
+
+    def beat():
+        sent.append(len(sent) + 1.0)
+        publisher.publish(stamped(HeartRate(heart_rate_bpm=60.0), sent[-1]))
+        time.sleep(0.05)
+
+    wait_until(lambda: len(sent) == 60, while_waiting=beat)
+    recorder.ends_cleanly(signal.SIGINT)
+    assert [seconds(message) for message in read_bag(lab.folder / "bag")["/heart_rate"]] == sent

@@ -1,0 +1,87 @@
+import os
+import pty
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from ergolab_msgs.msg import ErgometerCommand, ErgometerState, Pace
+from nodes.harness import seconds, wait_until
+from rosgraph_msgs.msg import Clock
+
+from ergolab.nodes.catalog import NODES
+
+ROS_WIDE = {"/clock", "/rosout", "/diagnostics", "/parameter_events"}
+ARGUMENTS = {"replay": ["-p", "input:=rest.csv"], "recorder": ["-p", "directory:=bag"]}
+STOPS = {"SIGINT": [signal.SIGINT], "SIGTERM": [signal.SIGTERM], "twice": [signal.SIGINT, signal.SIGINT]}
+
+
+@pytest.mark.parametrize("kind", NODES)
+def test_every_node_ends_cleanly_on_signals(lab, kind):
+    (lab.folder / "rest.csv").write_text("time_s,heart_rate_bpm\n" + "".join(f"{t},60\n" for t in range(600)))
+    nodes = {
+        stop: lab.run(kind, *(a.replace("bag", stop) for a in ARGUMENTS.get(kind, [])), "-r", f"__ns:=/{stop}")
+        for stop in STOPS
+    }
+    for stop, node in nodes.items():
+        lab.hears(f"{stop}/{kind}")
+        node.ends_cleanly(*STOPS[stop])
+
+
+@pytest.mark.parametrize("stop", STOPS)
+def test_up_ends_on_a_signal_with_a_summary_and_a_closed_bag(lab, stop):
+    up = lab.ergolab("up", "sim", "--record", "bag")
+    wait_until(lambda: "heart rate" in up.output)
+    assert "Ran for 0:" in up.ends_cleanly(*STOPS[stop])
+    assert (lab.folder / "bag/metadata.yaml").exists()
+    assert "\x1b" not in up.output
+
+
+def test_a_launched_node_ends_when_launch_is_killed(lab):
+    node = Path(sys.prefix, "lib/ergolab/recorder")
+    launch = lab.start("sh", "-c", f"ERGOLAB_STOP_WITH_PID=$$ {node} --ros-args -p directory:=bag & wait")
+    lab.hears("recorder", "recording")
+    launch.kill()
+    assert wait_until((lab.folder / "bag/metadata.yaml").exists)
+
+
+def test_a_terminal_gets_a_live_table_with_the_truth(lab):
+    ours, theirs = pty.openpty()
+    command = [Path(sys.prefix, "bin/ergolab"), "up", "sim", "--duration", "6", "--speed", "4"]
+    up = subprocess.Popen(command, stdout=theirs, stderr=theirs, env=lab.env | {"TERM": "xterm", "COLUMNS": "100"})
+    os.close(theirs)
+    screen = b""
+    with suppress(OSError):  # how a terminal says that its program has gone
+        while True:
+            screen += os.read(ours, 65536)
+    os.close(ours)
+    assert up.wait() == 0
+    assert all(word in screen.decode() for word in ("Ctrl-C stops", "rate/Hz", "truth", "knee flexion", "Ran for 0:06"))
+
+
+def test_two_stations_share_no_topic_or_service_and_a_third_cannot_join_one(lab):
+    for bay in ("bay1", "bay2"):
+        lab.ergolab("up", "sim", "--namespace", bay, "--record", bay)
+    for bay in ("bay1", "bay2"):
+        lab.hears(f"{bay}/station")
+    names = {name for name, _ in lab.node.get_topic_names_and_types() + lab.node.get_service_names_and_types()}
+    assert {"/bay1/energy", "/bay2/energy"} <= names
+    assert {name for name in names if not name.startswith(("/bay1/", "/bay2/", "/listener/"))} <= ROS_WIDE
+    assert "a station is running in namespace /bay1" in lab.ergolab("up", "sim", "--namespace", "bay1").refuses()
+
+
+def test_a_fast_simulation_keeps_its_clock_slow(lab):
+    clock, ticks = lab.listen(Clock, "/clock"), lab.listen(Pace, "pace/tick")
+    lab.run("simulator", "-p", "speed:=20", "-p", "duration_s:=20", "-p", "clock_rate_hz:=0.1").ends_cleanly()
+    assert seconds(ticks[-1]) == pytest.approx(20)
+    assert 1 <= len(clock) <= 6  # one in ten seconds, over at most the minute that the harness waits
+
+
+def test_the_simulated_ergometer_obeys_with_a_lag(lab):
+    lab.run("simulator", "-p", "speed:=10")
+    states = lab.listen(ErgometerState, "ergometer/state")
+    lab.publisher(ErgometerCommand, "ergometer/command").publish(ErgometerCommand(power_w=300.0))
+    wait_until(lambda: states and states[-1].power_w > 290)
+    assert sum(180 < state.power_w < 280 for state in states) >= 3

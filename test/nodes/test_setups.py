@@ -1,0 +1,57 @@
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from ergolab.errors import ErgolabError
+from ergolab.nodes.catalog import NODES
+from ergolab.nodes.planning import Options, plan
+from ergolab.nodes.setups import config_folder, load_setup
+
+SHIPPED = sorted(path.stem for path in config_folder().glob("*.yaml"))
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_setup_has_a_launch_file_and_survives_being_stored(name, tmp_path):
+    setup = load_setup(name)
+    assert f'"{name}"' in (config_folder().parent / "launch" / f"{name}.launch.py").read_text()
+    (tmp_path / "stored.yaml").write_text(setup.text())
+    assert load_setup(str(tmp_path / "stored.yaml")) == setup
+
+
+def test_every_node_has_an_executable():
+    assert {path.name for path in Path(sys.prefix, "lib/ergolab").iterdir()} == set(NODES)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("nodes: {energie: }", "unknown node 'energie'; did you mean 'energy'"),
+        ("nodes: {energy: {parameters: {metod: bank}}}", "energy: unknown key 'metod'; did you mean 'method'"),
+        ("nodes: {energy: {remap: {heart_rate: 1 2}}}", "cannot be a topic"),
+        ("nodes:", "there are no nodes"),
+        ("format: 99\nnodes: {energy: }", "format 99 is newer"),
+    ],
+)
+def test_a_mistake_in_a_setup_is_named_with_its_file(text, cause, tmp_path):
+    path = tmp_path / "lab.yaml"
+    path.write_text(text)
+    with pytest.raises(ErgolabError, match=f"lab.yaml: .*{re.escape(cause)}"):
+        load_setup(str(path))
+
+
+@pytest.mark.parametrize(
+    ("setup", "options", "cause"),
+    [
+        ("replay", Options(), "give --input"),
+        ("sim", Options(input="a.csv"), "--input is for a setup with a replay node"),
+        ("sim", Options(speed=0), "speed must be from"),
+        ("sim", Options(namespace="bay 1"), "cannot be a namespace"),
+        ("sim", Options(profile="nobody.yaml"), "cannot read nobody.yaml"),
+        ("sim", Options(overrides={"enrgy": {}}), "did you mean 'energy'"),
+    ],
+)
+def test_a_mistaken_option_is_refused_before_anything_starts(setup, options, cause):
+    with pytest.raises(ErgolabError, match=cause):
+        plan(load_setup(setup), options)
