@@ -122,7 +122,7 @@ def test_one_bad_sample_is_reported_and_changes_nothing(bad):
 def test_a_sensor_that_sends_only_rubbish_gives_invalid_estimates_in_order():
     meter = WorkMeter()
     found = list(meter.run(pedalling(range(5)) + pedalling(range(5, 40), nan)))
-    assert [(work.time_s, work.valid) for work in found] == [(n, n < 5) for n in [*range(5), *range(25, 40)]]
+    assert [(work.time_s, work.valid) for work in found] == [(n, n < 24) for n in [*range(24), *range(25, 40)]]
     assert meter.warnings == ["ergometer/state: every value is NaN"]
 
 

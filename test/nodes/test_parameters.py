@@ -7,6 +7,8 @@ from ergolab.errors import ErgolabError
 from ergolab.nodes.parameter_files import overrides_by_node
 from ergolab.nodes.setups import load_setup
 
+AS_LAUNCH_WRITES = "    spike_sensors: !!python/tuple\n    - belt\n"
+
 
 def value_of(lab, node, name):
     (value,) = lab.call(GetParameters, f"{node}/get_parameters", GetParameters.Request(names=[name])).values
@@ -19,7 +21,7 @@ def set_to(lab, node, name, value):
 
 
 def test_a_float_takes_a_whole_number_from_a_file_the_command_line_and_the_service(lab):
-    (lab.folder / "p.yaml").write_text("simulator:\n  ros__parameters:\n    dropout_length_s: 7\n")
+    (lab.folder / "p.yaml").write_text("simulator:\n  ros__parameters:\n    dropout_length_s: 7\n" + AS_LAUNCH_WRITES)
     lab.run("simulator", "--params-file", "p.yaml", "-p", "heart_rate_bias_bpm:=4")
     assert value_of(lab, "simulator", "dropout_length_s") == 7
     assert value_of(lab, "simulator", "heart_rate_bias_bpm") == 4

@@ -1,4 +1,5 @@
 import signal
+import sys
 import time
 
 import numpy as np
@@ -69,3 +70,19 @@ def test_a_publisher_that_comes_later_is_recorded_once_from_its_first_message(la
     wait_until(lambda: len(sent) == 60, while_waiting=beat)
     recorder.ends_cleanly(signal.SIGINT)
     assert [seconds(message) for message in read_bag(lab.folder / "bag")["/heart_rate"]] == sent
+
+
+def test_a_full_disk_stops_the_recording_but_not_the_run(lab):
+    limited = f"ulimit -f 400; exec {sys.prefix}/bin/ergolab up sim --duration 10 --speed 100 --record bag"
+    output = lab.start("sh", "-c", limited).ends_cleanly()
+    assert "RECORDING STOPPED" in output
+    assert "Ran for 0:10" in output
+    assert 100 < np.isfinite(open_recording(lab.folder / "bag").table["acc_z_m_s2"]).sum() < 1000
+
+
+def test_a_second_estimator_is_recorded_and_converted_under_its_own_topic(lab):
+    paper = "{type: energy, parameters: {method: switched}, remap: {energy: paper_energy}}"
+    (lab.folder / "two.yaml").write_text(f"nodes: {{simulator: , energy: , paper: {paper}}}")
+    lab.ergolab("up", "two.yaml", "--duration", 5, "--speed", 100, "--record", "bag").ends_cleanly()
+    table = open_recording(lab.folder / "bag").table
+    assert np.isfinite(table["paper_energy.valid"]).sum() == np.isfinite(table["energy.valid"]).sum() == 6

@@ -3,15 +3,21 @@ import pty
 import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
+from threading import get_ident
 
 import pytest
 from ergolab_msgs.msg import ErgometerCommand, ErgometerState, Pace
 from nodes.harness import seconds, wait_until
 from rosgraph_msgs.msg import Clock
 
+from ergolab.nodes.base import LabNode, Placement
 from ergolab.nodes.catalog import NODES
+from ergolab.nodes.process import QUIET, ros_process
+from ergolab.parameters import Parameters
+from ergolab.topics import MEASUREMENTS
 
 ROS_WIDE = {"/clock", "/rosout", "/diagnostics", "/parameter_events"}
 ARGUMENTS = {"replay": ["-p", "input:=rest.csv"], "recorder": ["-p", "directory:=bag"]}
@@ -85,3 +91,21 @@ def test_the_simulated_ergometer_obeys_with_a_lag(lab):
     lab.publisher(ErgometerCommand, "ergometer/command").publish(ErgometerCommand(power_w=300.0))
     wait_until(lambda: states and states[-1].power_w > 290)
     assert sum(180 < state.power_w < 280 for state in states) >= 3
+
+
+def test_a_timer_keeps_its_turns_on_the_one_thread_while_every_sensor_streams(lab, monkeypatch):
+    class Listener(LabNode):
+        Parameters = Parameters
+
+    lab.run("simulator")
+    threads, imu_times, turns = set(), [], []
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(lab.domain))
+    with ros_process(QUIET) as process:
+        node = process.add(Listener(Placement("timed")))
+        for topic in MEASUREMENTS:
+            node.listen(topic, lambda _: threads.add(get_ident()))
+        node.listen("imu/data_raw", lambda imu: imu_times.append(imu.time_s))
+        node.every(0.2, lambda: turns.append(time.time()))
+        process.run(lambda: len(imu_times) > 400)
+    assert threads == {get_ident()}
+    assert sum(imu_times[0] < turn <= imu_times[0] + 4 for turn in turns) == pytest.approx(20, rel=0.1)

@@ -55,3 +55,9 @@ def test_a_mistake_in_a_setup_is_named_with_its_file(text, cause, tmp_path):
 def test_a_mistaken_option_is_refused_before_anything_starts(setup, options, cause):
     with pytest.raises(ErgolabError, match=cause):
         plan(load_setup(setup), options)
+
+
+def test_two_estimators_cannot_share_a_topic(tmp_path):
+    (tmp_path / "lab.yaml").write_text("nodes: {energy: , other: {type: energy}}")
+    with pytest.raises(ErgolabError, match="energy and other would both publish energy"):
+        plan(load_setup(str(tmp_path / "lab.yaml")), Options())

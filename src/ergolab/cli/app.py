@@ -23,7 +23,7 @@ def _start(
         print(f"ergolab {__version__}" if version else context.get_help())
 
 
-def main() -> int:
+def run() -> int:
     try:
         return exit_status(lambda: app(prog_name="ergolab", standalone_mode=False))
     except Exception as error:  # Typer's usage errors have no public base class

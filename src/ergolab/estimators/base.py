@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from math import inf, isfinite
 from typing import ClassVar, Generic, TypeVar
 
-from ergolab.estimators.merge import Merge
+from ergolab.estimators.merge import JITTER_S, Merge
 from ergolab.estimators.screening import screen
 from ergolab.parameters import Parameters, parameter
 from ergolab.profile import Profile
@@ -65,7 +65,8 @@ class Estimator(ABC, Generic[P, E]):
 
     def flush(self) -> list[E]:
         """The estimates that were waiting for late samples. Call it when the input ends."""
-        return [estimate for due in self._merge.drain() for estimate in self._accept(due)] + self._finish()
+        estimates = [estimate for due in self._merge.drain() for estimate in self._accept(due)]
+        return estimates + self._coast(self._stepped_s)
 
     def run(self, samples: Iterable[Sample]) -> Iterator[E]:
         """Every estimate for a whole recording."""
@@ -99,8 +100,8 @@ class Estimator(ABC, Generic[P, E]):
     def _step(self, sample: Sample, dt_s: float) -> list[E]:
         """Take a screened sample, `dt_s` after the last: 0 for a repeat, infinite at the start and after a gap."""
 
-    def _finish(self) -> list[E]:
-        """The estimates that were waiting for a next sample, when the input ends or breaks off."""
+    def _coast(self, until_s: float) -> list[E]:
+        """The estimates up to this time that were waiting for a next sample, which has not come."""
         return []
 
     def _warn(self, text: str, time_s: float | None = None) -> None:
@@ -126,12 +127,14 @@ class Estimator(ABC, Generic[P, E]):
             self._warn(f"{MEASURED_ON[type(raw)]}: {problem}")
         dt_s = raw.time_s - self._stepped_s
         if sample is None:
-            return self._finish() + self._report_unusable() if dt_s > max_gap_s else []
+            if dt_s > max_gap_s:
+                return self._coast(self._stepped_s) + self._report_unusable()
+            return self._coast(raw.time_s - JITTER_S / 2)  # a usable sample may yet share this stamp
         marks = []
         if max_gap_s < dt_s < inf:
             self._warn("a gap in the input was left out")
             if self._reported_s < self._stepped_s:
-                marks = [*self._finish(), self.invalid(self._stepped_s + max_gap_s)]
+                marks = [*self._coast(self._stepped_s), self.invalid(self._stepped_s + max_gap_s)]
             dt_s = inf
         self._stepped_s = raw.time_s
         return marks + self._step(sample, dt_s)

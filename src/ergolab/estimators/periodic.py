@@ -51,8 +51,8 @@ class PeriodicEstimator(Estimator[P, E]):
     def _tick(self, readings: Readings) -> E:
         """Advance the model by one period, to `readings.time_s`."""
 
-    def _finish(self) -> list[E]:
-        return self._ticks_before(self._stepped_s + _TIE_S)
+    def _coast(self, until_s: float) -> list[E]:
+        return self._ticks_before(until_s + _TIE_S)
 
     def _begin(self) -> None:
         self._readings = Readings(self.parameters.max_gap_s)

@@ -127,7 +127,7 @@ class LabNode(Node, Generic[P]):
         set_stamp(message.header.stamp, self.now_s())
         self._diagnostics.publish(message)
         if health.message != self._reported[0].message:
-            if health.level is Level.OK:
+            if health.level in (Level.OK, Level.STALE):
                 self.get_logger().info(health.message)
             else:
                 self.get_logger().warning(health.message)

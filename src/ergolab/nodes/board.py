@@ -4,7 +4,7 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from math import isfinite, nan
 
-from ergolab.nodes.health import Health, Level
+from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level
 from ergolab.samples import Sample, quantities
 from ergolab.topics import TRUTHS
 
@@ -70,7 +70,8 @@ class Board:
     def set_health(self, node: str, health: Health) -> None:
         self.health[node] = health
         if health.level in (Level.WARN, Level.ERROR):
-            self.problems.setdefault((node, health.message), self.elapsed_s)
+            for problem in health.message.split(PROBLEM_SEPARATOR):
+                self.problems.setdefault((node, problem), self.elapsed_s)
 
     def truth(self, topic: str) -> Sample | None:
         """The simulator's truth at the time of the topic's latest sample."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from ergolab.estimators.base import Estimator
 from ergolab.estimators.catalog import OUTPUT_TOPIC, estimator_class
 from ergolab.nodes.base import LabNode, Placement
-from ergolab.nodes.health import Health, Level
+from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level
 from ergolab.nodes.profiles import WithProfile, profile_named
 from ergolab.samples import Sample
 from ergolab.topics import MEASURED_ON
@@ -16,7 +16,7 @@ from ergolab.topics import MEASURED_ON
 _SILENT_AFTER_S = 5.0
 _SLOW_INPUTS_SILENT_AFTER_S = {"ventilation": 15.0, "gas_exchange": 15.0}  # they come once a breath
 _INVALID_EVERY_S = 1.0
-_STARTING_S = 3.5
+_STARTING_S = 15.0
 
 
 @dataclass
@@ -67,18 +67,23 @@ class EstimatorNode(LabNode[Any]):
 
     def health(self) -> Health:
         silent = [topic for topic in self._topics if self._is_silent(topic)]
-        unused = [t for t in silent if self._valid and t not in self._heard and not self._has_publisher(t)]
+        absent = [topic for topic in silent if topic not in self._heard and not self._has_publisher(topic)]
+        unused = absent if self._was_valid else []
         problems = [f"{topic} is silent" for topic in silent if topic not in unused]
         if len(silent) < len(self._topics):
             problems += self.estimator.warnings
         values = {f"note {number}": note for number, note in enumerate(self.estimator.notes, 1)}
         values |= {text: str(count) for text, count in self.estimator.warning_counts.items()}
-        if not self._valid and not silent and self.now_s() - self._started_s < _STARTING_S and not self._was_valid:
+        if not self._valid and not problems and self.now_s() - self._started_s < _STARTING_S and not self._was_valid:
             return Health(Level.OK, "starting", values)
         if not self._valid:
-            return Health(Level.ERROR if problems else Level.WARN, "; ".join(["no valid estimate", *problems]), values)
+            return Health(
+                Level.ERROR if problems else Level.WARN,
+                PROBLEM_SEPARATOR.join(["no valid estimate", *problems]),
+                values,
+            )
         if problems:
-            return Health(Level.WARN, "; ".join(problems), values)
+            return Health(Level.WARN, PROBLEM_SEPARATOR.join(problems), values)
         return Health(Level.OK, f"ok, without {', '.join(unused)}" if unused else "ok", values)
 
     def _build(self, parameters: Any) -> Estimator[Any, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+PROBLEM_SEPARATOR = " | "
+
 
 class Level(IntEnum):
     OK = 0

@@ -14,7 +14,7 @@ from ergolab.recordings.files import read_text
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
     """Each section's parameters, by the full name or pattern of the nodes that it is for."""
-    text = read_text(path)
+    text = read_text(path).replace(" !!python/tuple", "")  # how launch writes a list
     with within(path):
         return dict(_sections(parse_yaml(text), ""))
 

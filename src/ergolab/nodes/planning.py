@@ -54,6 +54,7 @@ def plan(setup: Setup, options: Options) -> Setup:
             raise unknown("node", name, nodes)
         with within(name):
             nodes[name] = nodes[name].updated(values)
+    _check_outputs(nodes)
     nodes = _with_profile(_without_unfed_estimators(nodes), options.profile)
     return _with_recorder_last(replace(setup, nodes=nodes))
 
@@ -77,6 +78,15 @@ def _set(nodes: Nodes, kinds: Iterable[str], option: str, **values: object) -> N
     for name in _named(nodes, kinds):
         with within(option):
             nodes[name] = nodes[name].updated(values)
+
+
+def _check_outputs(nodes: Nodes) -> None:
+    publishers: dict[str, str] = {}
+    for name in _named(nodes, OUTPUT_TOPIC):
+        standard = OUTPUT_TOPIC[nodes[name].kind]
+        topic = nodes[name].remap.get(standard, standard)
+        if publishers.setdefault(topic, name) != name:
+            raise ErgolabError(f"{publishers[topic]} and {name} would both publish {topic}; give one of them a remap")
 
 
 def _without_unfed_estimators(nodes: Nodes) -> Nodes:

@@ -54,6 +54,8 @@ class RecorderNode(LabNode[RecorderParameters]):
 
     def health(self) -> Health:
         values = {"directory": str(self._bag.folder), "messages": str(self._bag.message_count)}
+        if self._bag.failure:
+            return Health(Level.ERROR, f"RECORDING STOPPED: {self._bag.failure}; what was written is kept")
         if self._awaited:
             return Health(
                 Level.WARN, f"no publisher of an installed type on {', '.join(sorted(self._awaited))}", values
@@ -62,6 +64,8 @@ class RecorderNode(LabNode[RecorderParameters]):
 
     def close(self) -> None:
         self._bag.close()
+        if self._bag.failure:
+            self.get_logger().error(f"the recording in {self._bag.folder} is cut short: {self._bag.failure}")
 
     def _look(self) -> None:
         for tap in self._taps:

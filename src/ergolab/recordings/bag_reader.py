@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 _A_DATE_NS = 10**17  # later stamps are dates, and earlier ones count from the start of a simulation or a table
 _MAX_RECORD_BYTES = 2**30
+_KINDS = {type_name(kind): kind for kind in TOPICS.values()}
 
 
 class _WholeReads(io.BufferedReader):
@@ -71,7 +72,9 @@ class Bag:
     @cached_property
     def table(self) -> Table:
         builders = {topic: TableBuilder(kind) for topic, kind in TOPICS.items()}
-        for topic, sample in self._samples(TOPICS):
+        for topic, sample in self._samples():
+            if topic not in builders:
+                builders[topic] = TableBuilder(type(sample))
             builders[topic].add(sample)
         table = join_topics({topic: builder.table() for topic, builder in builders.items()})
         if not len(table["time_s"]):
@@ -84,30 +87,32 @@ class Bag:
 
     @cached_property
     def _origin_ns(self) -> int:
-        first_ns = next((time_ns for _, time_ns, _ in self._messages(TOPICS)), 0)
+        first_ns = next((time_ns for _, _, time_ns, _ in self._messages(TOPICS)), 0)
         return first_ns if first_ns > _A_DATE_NS else 0
 
-    def _samples(self, topics: Collection[str]) -> Iterator[tuple[str, Sample]]:
-        for topic, time_ns, message in self._messages(topics):
-            yield topic, to_sample(message, TOPICS[topic], (time_ns - self._origin_ns) / 1e9)
+    def _samples(self, topics: Collection[str] | None = None) -> Iterator[tuple[str, Sample]]:
+        for topic, ros_type, time_ns, message in self._messages(topics):
+            yield topic, to_sample(message, _KINDS[ros_type], (time_ns - self._origin_ns) / 1e9)
 
-    def _messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+    def _messages(self, topics: Collection[str] | None) -> Iterator[tuple[str, str, int, Any]]:
+        """The topic, type, stamp and content of each message on these standard topics, or on any of a known type."""
         types = get_typestore(Stores.EMPTY)
         schemas: dict[int, Schema] = {}
-        roles: dict[int, str] = {}
+        wanted: dict[int, tuple[str, str]] = {}
         names: dict[str, str] = {}
         try:
             for record in self._records():
                 if isinstance(record, Message):
-                    if role := roles.get(record.channel_id):
-                        message = types.deserialize_cdr(record.data, type_name(TOPICS[role]))
-                        yield role, stamp_ns(message) or _unstamped_ns(record), message
+                    if channel := wanted.get(record.channel_id):
+                        message = types.deserialize_cdr(record.data, channel[1])
+                        yield *channel, stamp_ns(message) or _unstamped_ns(record), message
                 elif isinstance(record, Schema):
                     schemas[record.id] = record
                 elif isinstance(record, Channel) and (schema := schemas.get(record.schema_id)):
                     role = _role(record, schema)
-                    roles[record.id] = role if role in topics else ""
-                    if role in topics:
+                    wanted.pop(record.id, None)  # each file of a bag numbers its channels anew
+                    if schema.name in _KINDS and (topics is None or role in topics):
+                        wanted[record.id] = role, schema.name
                         if names.setdefault(role, record.topic) != record.topic:
                             raise ErgolabError(f"{self._path} has two stations: {names[role]} and {record.topic}")
                         types.register(get_types_from_msg(schema.data.decode(), schema.name))
@@ -136,9 +141,10 @@ def _unstamped_ns(record: Message) -> int:
 
 
 def _role(channel: Channel, schema: Schema) -> str:
-    """The standard topic that this channel is, or nothing."""
+    """The standard topic that this channel is, or else its full name."""
     if ROLE_KEY in channel.metadata:
         candidates = [channel.metadata[ROLE_KEY]]
     else:
         candidates = sorted((topic for topic in TOPICS if f"/{channel.topic}".endswith(f"/{topic}")), key=len)[-1:]
-    return next((topic for topic in candidates if topic in TOPICS and type_name(TOPICS[topic]) == schema.name), "")
+    standard = (topic for topic in candidates if topic in TOPICS and type_name(TOPICS[topic]) == schema.name)
+    return next(standard, f"/{channel.topic.lstrip('/')}")

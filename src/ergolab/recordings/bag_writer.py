@@ -3,6 +3,8 @@
 import os
 import threading
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -48,10 +50,13 @@ class BagWriter:
         except OSError as error:
             raise ErgolabError(f"cannot record to {folder}: {error.strerror}") from error
         self.folder = folder
+        self.failure = ""
+        """Why writing has stopped, such as a full disk. What was written stays, as in a bag that was cut short."""
         self._versions = {"ergolab_version": __version__, "ergolab_format": str(FORMAT)}
         self._mcap = Writer(self._file, use_chunking=False)
-        self._mcap.start(profile="ros2", library=f"ergolab {__version__}")
-        self._mcap.add_metadata(METADATA_RECORD, self._versions | documents)
+        with self._noting_failure():
+            self._mcap.start(profile="ros2", library=f"ergolab {__version__}")
+            self._mcap.add_metadata(METADATA_RECORD, self._versions | documents)
         self._schemas: dict[str, int] = {}
         self._topics: dict[int, BagTopic] = {}
         self._counts: Counter[int] = Counter()
@@ -66,33 +71,55 @@ class BagWriter:
 
     def add_topic(self, topic: BagTopic, definition: str, role: str = "") -> int:
         """`role` is the topic's standard name, by which a reader knows it under any namespace or remapping."""
-        if topic.type not in self._schemas:
-            self._schemas[topic.type] = self._mcap.register_schema(topic.type, "ros2msg", definition.encode())
-        metadata = {"offered_qos_profiles": topic.offered_qos_profiles, ROLE_KEY: role}
-        channel = self._mcap.register_channel(topic.name, "cdr", self._schemas[topic.type], metadata)
-        self._topics[channel] = topic
+        channel = 0
+        if not self.failure:
+            with self._noting_failure():
+                if topic.type not in self._schemas:
+                    self._schemas[topic.type] = self._mcap.register_schema(topic.type, "ros2msg", definition.encode())
+                metadata = {"offered_qos_profiles": topic.offered_qos_profiles, ROLE_KEY: role}
+                channel = self._mcap.register_channel(topic.name, "cdr", self._schemas[topic.type], metadata)
+                self._topics[channel] = topic
         return channel
 
     def write(self, channel: int, time_ns: int, data: bytes) -> None:
-        self._mcap.add_message(channel, time_ns, data, time_ns)
+        if self.failure:
+            return
+        try:
+            self._mcap.add_message(channel, time_ns, data, time_ns)
+        except OSError as error:
+            self.failure = str(error.strerror)
         self._counts[channel] += 1
         self._first_ns, self._last_ns = min(self._first_ns, time_ns), max(self._last_ns, time_ns)
 
     def flush(self) -> None:
         """Hand what is written to the system, where killing this process cannot lose it."""
-        self._file.flush()
+        if not self.failure:
+            with self._noting_failure():
+                self._file.flush()
 
     def close(self) -> None:
         self._closing.set()
         self._syncer.join()
-        with self._file:
-            self._mcap.finish()  # type: ignore[no-untyped-call]
-        (self.folder / "metadata.yaml").write_text(yaml.safe_dump(self._metadata(), sort_keys=False), encoding="utf-8")
+        with self._noting_failure(), self._file:
+            if not self.failure:
+                self._mcap.finish()  # type: ignore[no-untyped-call]
+        if not self.failure:
+            with self._noting_failure():
+                text = yaml.safe_dump(self._metadata(), sort_keys=False)
+                (self.folder / "metadata.yaml").write_text(text, encoding="utf-8")
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or str(error.strerror)
 
     def _sync_until_closed(self) -> None:
         """Against a power cut. It has a thread because a slow disk must not hold up the nodes."""
         while not self._closing.wait(_SYNC_EVERY_S):
-            os.fsync(self._file.fileno())
+            with self._noting_failure():
+                os.fsync(self._file.fileno())
 
     def _metadata(self) -> dict[str, object]:
         first_ns = min(self._first_ns, self._last_ns)

@@ -26,7 +26,7 @@ def join_topics(tables: dict[str, Table]) -> Table:
 def _column_name(topic: str, field: str) -> str:
     if topic in MEASUREMENTS:
         return field
-    return f"ref_{field}" if topic in TRUTHS else f"{topic.replace('/', '.')}.{field}"
+    return f"ref_{field}" if topic in TRUTHS else f"{topic.strip('/').replace('/', '.')}.{field}"
 
 
 def _row_keys(times: Floats) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from estimators.energy.streams import METHODS, altered, during, estimate, make, ride, steady, without
 
+from ergolab.estimators.energy import EnergyEstimator
 from ergolab.samples import EnergyExpenditure, ErgometerState, HeartRate, Ventilation, quantities
 
 each_method = pytest.mark.parametrize("method", METHODS)
@@ -123,3 +124,10 @@ def test_any_input_gives_a_possible_estimate_or_an_invalid_one(method, seed):
     assert (np.diff(found["time_s"]) >= 0).all()
     assert (np.diff(found["total_energy_kcal"]) >= 0).all()
     assert found["total_energy_kcal"][-1] <= found["energy_kcal_min"][valid].sum() / 60
+
+
+def test_a_strap_that_loses_the_skin_is_bridged_and_then_invalid_with_no_silence():
+    beats = [HeartRate(float(time_s), 120.0, contact=time_s < 20) for time_s in range(60)]
+    estimates = list(EnergyEstimator().run(beats))
+    assert [estimate.time_s for estimate in estimates if estimate.valid] == list(range(39))
+    assert [estimate.time_s for estimate in estimates if not estimate.valid] == list(range(40, 60))

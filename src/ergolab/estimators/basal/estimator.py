@@ -84,7 +84,7 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
     def _tick(self, readings: Readings) -> BasalPower:
         power_w = readings["power_w"]
         vco2_ml_min, error = self._vco2(readings)
-        if isnan(power_w):
+        if isnan(power_w) and readings.age_s("power_w") < inf:
             self._warn(f"{MEASURED_ON[ErgometerState]}: no recent power")
         if isnan(power_w) or isnan(vco2_ml_min):
             return self.invalid(readings.time_s)
@@ -116,7 +116,8 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
             overtaken = readings.age_s("vco2_ml_min") > readings.age_s("ventilation_l_min") + PERIOD_S
             return (scale * mapped if overtaken and self._mapped_sum else cart), self._cart_error
         if isnan(mapped):
-            self._warn(f"{MEASURED_ON[GasExchange]} and {MEASURED_ON[Ventilation]}: no recent VCO2 or ventilation")
+            if min(readings.age_s("vco2_ml_min"), readings.age_s("ventilation_l_min")) < inf:
+                self._warn(f"{MEASURED_ON[GasExchange]} and {MEASURED_ON[Ventilation]}: no recent VCO2 or ventilation")
         elif readings.age_s("vco2_ml_min") < inf:
             self._warn(f"{MEASURED_ON[GasExchange]}: no recent VCO2, so using ventilation")
         return scale * mapped, self._ventilation_error
