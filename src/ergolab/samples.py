@@ -108,3 +108,7 @@ class EnergyExpenditure(Sample):
     energy_sd_kcal_min: float = nan
     energy_w: float = nan
     total_energy_kcal: float = nan
+    vo2_sd_ml_min: float = nan
+    mets: float = nan
+    fat_g_min: float = nan
+    carbohydrate_g_min: float = nan

@@ -7,7 +7,7 @@ from typing import Any
 from ergolab.errors import unknown
 from ergolab.estimators.base import Estimator
 
-OUTPUT_TOPIC = {"posture": "posture", "basal": "basal_power", "energy": "energy"}
+OUTPUT_TOPIC = {"posture": "posture", "basal": "basal_power", "energy": "energy", "breathing": "ventilation"}
 
 
 def estimator_class(kind: str) -> type[Estimator[Any, Any]]:

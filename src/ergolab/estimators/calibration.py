@@ -1,0 +1,40 @@
+"""What fitting an estimator to one person gives, and how it is read back from a profile."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ergolab.errors import ErgolabError
+from ergolab.table import Floats
+
+
+@dataclass(frozen=True)
+class Calibration:
+    values: Mapping[str, Any] | None
+    """For the profile: plain numbers, lists and mappings. None if the recordings turned out to say too little."""
+    summary: Sequence[str]
+    """The fit in a few lines, or why there is none."""
+
+
+@contextmanager
+def reading_calibration(kind: str) -> Iterator[None]:
+    """Turns whatever goes wrong with a calibration that someone edited into a clear error."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise ErgolabError(
+            f"the profile's {kind} calibration is damaged ({cause}); remove it, or run ergolab calibrate again"
+        ) from error
+
+
+def numbers(values: Mapping[str, Any], key: str, *shape: int) -> Floats:
+    """A stored entry, checked to be finite numbers of this shape. A length of -1 may be any."""
+    found = np.asarray(values[key], dtype=float)
+    fits = found.ndim == len(shape) and all(want in (-1, has) for want, has in zip(shape, found.shape, strict=True))
+    if not fits or not np.isfinite(found).all():
+        raise ValueError(f"{key} has the wrong number of values, or one that is not finite")
+    return found

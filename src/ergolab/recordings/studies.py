@@ -1,0 +1,31 @@
+"""A folder of people's recordings, from which population defaults are fitted and accuracy is measured."""
+
+from pathlib import Path
+
+from ergolab.errors import ErgolabError
+from ergolab.estimators.trial import Trial
+from ergolab.parameters import declarations
+from ergolab.profile import Subject
+from ergolab.recordings.documents import mapping, parse_yaml, within
+from ergolab.recordings.files import read_text
+from ergolab.recordings.opening import open_recording
+
+
+def load_study(folder: Path) -> list[Trial]:
+    """Every PERSON_TRIAL.csv, with that person's facts from subjects.json."""
+    paths, people = sorted(folder.glob("*_*.csv")), folder / "subjects.json"
+    if not paths:
+        raise ErgolabError(f"{folder} has no table named PERSON_TRIAL.csv")
+    text = read_text(people) if people.exists() else ""
+    with within(people):
+        subjects = {person: _subject(facts) for person, facts in parse_yaml(text).items()}
+    trials = []
+    for path in paths:
+        person, _, name = path.stem.partition("_")
+        subject = subjects.get(person, Subject())
+        trials.append(Trial(open_recording(path).table, subject, f"{folder.name}/{person}", folder.name, name))
+    return trials
+
+
+def _subject(facts: object) -> Subject:
+    return Subject().updated({key: value for key, value in mapping(facts).items() if key in declarations(Subject)})
