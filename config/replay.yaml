@@ -3,5 +3,6 @@ format: 1
 nodes:
   replay:
   posture:
+  breathing:
   basal:
   energy:

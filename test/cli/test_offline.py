@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from recordings.bags import write_bag
 
-from ergolab.cli import main
 from ergolab.estimators.energy import EnergyEstimator
 from ergolab.profile import Profile, Subject
 from ergolab.recordings import open_recording
@@ -18,18 +17,12 @@ PROFILE = "subject: {mass_kg: 110}"
 
 
 @pytest.fixture
-def ergolab(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def ergolab(command):
     Path("ride.csv").write_text("time_s,heart_rate_bpm\n" + "".join(f"{n},{80 + n}\n" for n in range(60)))
     Path("anna.yaml").write_text(PROFILE)
     Path("link.csv").symlink_to("ride.csv")
     write_bag(Path("bag"), [("heart_rate", sample) for sample in PULSE], profile=PROFILE)
-
-    def ergolab(command):
-        monkeypatch.setattr(sys, "argv", ["ergolab", *command.split()])
-        return main(), *capsys.readouterr()
-
-    return ergolab
+    return command
 
 
 def files():

@@ -5,12 +5,14 @@ from typing import Annotated
 import typer
 
 from ergolab import __version__
+from ergolab.cli.calibrate import calibrate
 from ergolab.cli.offline import convert, estimate
 from ergolab.cli.reporting import exit_status, refuse
 from ergolab.cli.up import up
+from ergolab.cli.validate import validate
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (up, estimate, convert):
+for command in (up, estimate, calibrate, validate, convert):
     app.command()(command)
 
 

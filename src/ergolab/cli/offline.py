@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def estimate(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="energy, basal or posture.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="energy, basal, breathing or posture.")],
     path: RecordingArgument,
     profile: ProfileOption = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="Another method than the default.")] = None,
@@ -25,10 +25,8 @@ def estimate(
     output: OutputOption = None,
 ) -> None:
     """Run one estimator over a recording, and write a table."""
-    from ergolab.estimators.catalog import OUTPUT_TOPIC, estimator_class, lacking
+    from ergolab.estimators.catalog import estimate_table, estimator_class, lacking
     from ergolab.recordings import load_profile, open_recording
-    from ergolab.table import to_table
-    from ergolab.topics import TOPICS
 
     check_output(output, path, profile)
     chosen = estimator_class(kind)
@@ -39,7 +37,7 @@ def estimate(
     if missing := lacking(kind, recording.columns):
         raise ErgolabError(f"{kind} needs {missing}, but {path} has only {', '.join(sorted(recording.columns))}")
     estimator = chosen(parameters, load_profile(profile) if profile else recording.profile)
-    table = to_table(estimator.run(recording.measurements(estimator.inputs)), TOPICS[OUTPUT_TOPIC[kind]])
+    table = estimate_table(kind, estimator, recording.measurements(estimator.inputs))
     for note in estimator.notes:
         log.info("%s", note)
     for warning, count in estimator.warning_counts.items():

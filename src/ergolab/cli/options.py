@@ -9,6 +9,7 @@ import typer
 from ergolab.errors import ErgolabError
 
 RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A table or a bag.")]
+RecordingsArgument = Annotated[list[Path], typer.Argument(metavar="REC...", help="Tables or bags.")]
 OutputOption = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")]
 ProfileOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The subject's profile. Default: the one in the recording.")
@@ -21,6 +22,15 @@ def assignments(settings: Iterable[str] | None, form: str) -> dict[str, str]:
         if not equals or key.count(".") < form.count("."):
             raise ErgolabError(f"--set takes {form}, not {key!r}")
     return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def grouped_assignments(settings: Iterable[str] | None, form: str) -> dict[str, dict[str, object]]:
+    """By what stands before the first dot."""
+    grouped: dict[str, dict[str, object]] = {}
+    for name, value in assignments(settings, form).items():
+        owner, _, key = name.partition(".")
+        grouped.setdefault(owner, {})[key] = value
+    return grouped
 
 
 def check_output(output: Path | None, *inputs: Path | None) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ergolab.cli.options import assignments
+from ergolab.cli.options import grouped_assignments
 from ergolab.nodes.stopping import StopRequest
 
 
@@ -28,10 +28,6 @@ def up(
     from ergolab.nodes.station import run_station
     from ergolab.views.terminal import live_view, print_summary
 
-    overrides: dict[str, dict[str, object]] = {}
-    for name, value in assignments(settings, "NODE.KEY=VALUE").items():
-        node, _, key = name.partition(".")
-        overrides.setdefault(node, {})[key] = value
     options = Options(
         namespace=namespace,
         record=record,
@@ -39,7 +35,7 @@ def up(
         input=recording,
         speed=speed,
         duration_s=duration,
-        overrides=overrides,
+        overrides=grouped_assignments(settings, "NODE.KEY=VALUE"),
     )
     planned, board = plan(load_setup(setup), options), Board()
     with live_view(board) as show:

@@ -14,6 +14,9 @@ from ergolab.nodes.setups import Setup, SetupNode, check_ros_name
 from ergolab.recordings.bag_writer import check_unused
 from ergolab.recordings.documents import within
 from ergolab.recordings.opening import is_bag
+from ergolab.samples import quantities
+from ergolab.table import measured_kinds
+from ergolab.topics import MEASURED_ON, MEASUREMENTS
 
 log = logging.getLogger(__name__)
 
@@ -81,10 +84,10 @@ def _set(nodes: Nodes, kinds: Iterable[str], option: str, **values: object) -> N
 
 
 def _check_outputs(nodes: Nodes) -> None:
-    publishers: dict[str, str] = {}
+    simulators = _named(nodes, ["simulator"])
+    publishers = {nodes[name].remap.get(topic, topic): name for name in simulators for topic in MEASUREMENTS}
     for name in _named(nodes, OUTPUT_TOPIC):
-        standard = OUTPUT_TOPIC[nodes[name].kind]
-        topic = nodes[name].remap.get(standard, standard)
+        topic = _output(nodes[name])
         if publishers.setdefault(topic, name) != name:
             raise ErgolabError(f"{publishers[topic]} and {name} would both publish {topic}; give one of them a remap")
 
@@ -93,11 +96,20 @@ def _without_unfed_estimators(nodes: Nodes) -> Nodes:
     kept = dict(nodes)
     for replay in _named(nodes, ["replay"]):
         columns = open_input(nodes[replay].parameters).columns
-        for name in _named(nodes, OUTPUT_TOPIC):
-            if missing := lacking(nodes[name].kind, columns):
-                log.info("not running %s: the recording has no %s", name, missing)
+        replayed = {MEASURED_ON[kind] for kind in measured_kinds(columns)}
+        for name in sorted(_named(nodes, OUTPUT_TOPIC), key=lambda name: _output(nodes[name]) not in MEASUREMENTS):
+            output = _output(nodes[name])
+            missing = lacking(nodes[name].kind, columns)
+            if missing or output in replayed:
+                log.info("not running %s: the recording has %s", name, f"no {missing}" if missing else output)
                 del kept[name]
+            elif output in MEASUREMENTS:
+                columns = columns | set(quantities(MEASUREMENTS[output]))
     return kept
+
+
+def _output(node: SetupNode) -> str:
+    return node.remap.get(OUTPUT_TOPIC[node.kind], OUTPUT_TOPIC[node.kind])
 
 
 def _with_profile(nodes: Nodes, chosen: str) -> Nodes:

@@ -1,13 +1,19 @@
 """Profiles as YAML files."""
 
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import yaml
 
+from ergolab.errors import ErgolabError
 from ergolab.profile import Profile, Subject
 from ergolab.recordings.documents import mapping, parse_document, within
-from ergolab.recordings.files import read_text
+from ergolab.recordings.files import read_text, replacing
 
 FORMAT = 1
 
@@ -29,6 +35,32 @@ def parse_profile(text: str) -> Profile:
 
 def profile_text(profile: Profile) -> str:
     facts = {name: value for name, value in asdict(profile.subject).items() if value is not None}
+    return yaml.safe_dump({"format": FORMAT, "subject": facts}, sort_keys=False) + _calibrations_text(profile)
+
+
+def _calibrations_text(profile: Profile) -> str:
     calibrations = {name: dict(values) for name, values in profile.calibrations.items()}
-    document = {"format": FORMAT, "subject": facts, "calibrations": calibrations}
-    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=120)
+    return yaml.safe_dump({"calibrations": calibrations}, sort_keys=False, default_flow_style=None, width=120)
+
+
+def store_calibrations(path: Path, subject: Subject, fitted: Mapping[str, Mapping[str, Any]]) -> None:
+    """Create the profile with these facts, or change nothing in it but these calibrations."""
+    text = read_text(path) if path.exists() else profile_text(Profile(subject))
+    with within(path):
+        old = parse_profile(text)
+    new = Profile(old.subject, {**old.calibrations, **json.loads(json.dumps(fitted, allow_nan=False))})
+    text = _with_calibrations(text, new) or profile_text(new)
+    with replacing(path) as file:
+        file.write(text)
+
+
+def _with_calibrations(text: str, profile: Profile) -> str | None:
+    """The text with that one section written anew, which keeps the user's comments; None if its layout forbids that."""
+    section = _calibrations_text(profile)
+    text = text.rstrip("\n") + "\n"
+    edited, replaced = re.subn(r"^calibrations:.*\n((#.*\n|\n)* .*\n)*", lambda _: section, text, flags=re.MULTILINE)
+    edited += "" if replaced else section
+    with suppress(ErgolabError):
+        if parse_profile(edited) == profile:
+            return edited
+    return None

@@ -1,0 +1,61 @@
+"""`ergolab validate`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ergolab.cli.options import ProfileOption, RecordingsArgument, grouped_assignments
+from ergolab.errors import ErgolabError
+
+if TYPE_CHECKING:
+    from ergolab.estimators.validation import Pairs
+
+log = logging.getLogger(__name__)
+
+Compared = dict[tuple[str, str], "Pairs"]
+
+
+def validate(
+    paths: RecordingsArgument,
+    profile: ProfileOption = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KIND.KEY=VALUE", help="Set an estimator's parameter.")
+    ] = None,
+) -> None:
+    """Compare estimates with the recordings' references: error, bias and limits of agreement."""
+    from ergolab.views.agreement import agreement_text
+
+    values = grouped_assignments(settings, "KIND.KEY=VALUE")
+    pooled: Compared = {}
+    for path in paths:
+        compared = _compare(path, profile, values)
+        print(agreement_text(str(path), compared))
+        pooled |= {key: pooled[key] + pairs if key in pooled else pairs for key, pairs in compared.items()}
+    if len(paths) > 1:
+        print(agreement_text("All together", pooled))
+
+
+def _compare(path: Path, profile: Path | None, values: dict[str, dict[str, object]]) -> Compared:
+    from ergolab.estimators.catalog import OUTPUT_TOPIC, estimate_table, estimator_class, lacking
+    from ergolab.estimators.validation import pair_with_references
+    from ergolab.recordings import load_profile, open_recording
+
+    parameters = {kind: estimator_class(kind).Parameters().updated(given) for kind, given in values.items()}
+    recording = open_recording(path)
+    compared: Compared = {}
+    person = load_profile(profile) if profile else recording.profile
+    for kind in (kind for kind in OUTPUT_TOPIC if not lacking(kind, recording.columns)):
+        estimator = estimator_class(kind)(parameters.get(kind), person)
+        estimates = estimate_table(kind, estimator, recording.measurements(estimator.inputs))
+        found = pair_with_references(estimates, recording.table, [name for group in estimator.needs for name in group])
+        compared |= {(kind, column): pairs for column, pairs in found.items()}
+        for text in [*estimator.notes, *estimator.warning_counts] if found else []:
+            log.info("%s: %s", kind, text)
+    if not compared:
+        raise ErgolabError(
+            f"{path} has nothing to compare; it needs an estimator's inputs, "
+            "and a ref_ column or over a minute of a cart's vo2_ml_min"
+        )
+    return compared
