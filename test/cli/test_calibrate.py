@@ -11,8 +11,8 @@ from ergolab.samples import ErgometerCommand
 from ergolab.table import to_table
 from ergolab.topics import TOPICS
 
-NOTES = (
-    "# Seen on Monday\nformat: 1\ncalibrations:\n  other: {gain: 2}\n\n# weighed\nsubject:\n  mass_kg: 80  # dressed\n"
+NOTES = "# Monday\nformat: 1\ncalibrations:\n  other: {gain: 2}\n\n# weighed\nsubject:\n  mass_kg: 80  # dressed\n"
+    "# Monday\nformat: 1\ncalibrations:\n  other: {gain: 2}\n\n# weighed\nsubject:\n  mass_kg: 80  # dressed\n"
 )
 
 
@@ -47,7 +47,7 @@ def test_calibrating_on_a_ramp_improves_another_ride_and_keeps_the_rest_of_the_p
     assert status == 0
     assert "peak VO2" in output
     assert load_profile("me.yaml").calibrations.keys() >= {"other", "energy", "basal", "ramp"}
-    assert all(comment in Path("me.yaml").read_text() for comment in ("# Seen on Monday", "# weighed", "# dressed"))
+    assert all(comment in Path("me.yaml").read_text() for comment in ("# Monday", "# weighed", "# dressed"))
     assert energy_error_pct(ergolab("validate steps.csv --profile me.yaml")[1]) < min(0.7 * before, 10)
 
 

@@ -45,7 +45,7 @@ def test_a_converted_bag_holds_the_same_measurements(ergolab):
 
 
 @pytest.mark.parametrize(
-    ("command", "cause"),
+    ("line", "cause"),
     [
         ("estimate enrgy ride.csv", "did you mean 'energy'"),
         ("estimate basal ride.csv", "basal needs power_w, vco2_ml_min or ventilation_l_min"),
@@ -68,9 +68,9 @@ def test_a_converted_bag_holds_the_same_measurements(ergolab):
         ("estimate energy ride.csv --profile anna.yaml -o anna.yaml", "is an input"),
     ],
 )
-def test_a_mistake_gets_one_line_and_status_2_and_loses_nothing(ergolab, command, cause):
+def test_a_mistake_gets_one_line_and_status_2_and_loses_nothing(ergolab, line, cause):
     before = files()
-    status, text, complaint = ergolab(command)
+    status, text, complaint = ergolab(line)
     assert (status, text, complaint.count("\n")) == (2, "", 1)
     assert cause in complaint
     assert files() == before
