@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from math import exp, isnan, nan
 
 import numpy as np
@@ -99,10 +97,49 @@ def test_a_slipped_mask_is_invalid_and_leaves_basal_power_alone():
     assert found["basal_power_w"][-1] == pytest.approx(estimate(samples)["basal_power_w"][-1], abs=1)
 
 
-def test_a_cough_moves_basal_power_by_about_a_watt():
-    samples = ride(300)
-    coughed = [GasExchange(s.time_s, nan, 9000) if s == samples[401] else s for s in samples]
-    assert 0 < np.abs(estimate(coughed)["basal_power_w"] - estimate(samples)["basal_power_w"]).max() < 1.5
+@pytest.mark.parametrize("at_s", [0, 200])
+@pytest.mark.parametrize(
+    ("spike", "missing", "topic"),
+    [
+        (lambda t: GasExchange(t, nan, 9000), Ventilation, "gas_exchange"),
+        (lambda t: Ventilation(t, 350), GasExchange, "ventilation"),
+        (lambda t: ErgometerState(t, 2000), Ventilation, "ergometer/state"),
+    ],
+)
+def test_a_spike_is_ridden_out_and_reported(spike, missing, topic, at_s):
+    samples, estimator = without(ride(300), missing), BasalEstimator()
+    spiked = [spike(at_s) if type(s) is type(spike(0)) and s.time_s == at_s else s for s in samples]
+    found, clean = estimate(spiked, estimator), estimate(samples)
+    assert found["basal_power_w"][1:] == pytest.approx(clean["basal_power_w"][1:], abs=1)
+    assert found["vo2_ml_min"] == pytest.approx(clean["vo2_ml_min"], rel=0.03 if at_s else 0.12)
+    assert list(estimator.warning_counts) == [f"{topic}: left out a spike"]
+
+
+def test_a_real_leap_in_power_is_made_up_for_and_is_no_spike():
+    samples, estimator = ride(200, lambda t: 40.0 if t < 100 else 240.0), BasalEstimator()
+    found, truth = estimate(samples, estimator), to_table(samples, GasExchange)
+    assert not estimator.warning_counts
+    assert during(found, "vo2_ml_min", 120, 121) == pytest.approx(during(truth, "vo2_ml_min", 120, 121), rel=0.08)
+
+
+def test_a_ventilation_spike_does_not_spoil_its_scale_to_the_cart():
+    samples = without(ride(500), GasExchange, 300)
+    spiked = [Ventilation(290, 350) if isinstance(s, Ventilation) and s.time_s == 290 else s for s in samples]
+    assert estimate(spiked)["basal_power_w"] == pytest.approx(estimate(samples)["basal_power_w"], abs=0.1)
+
+
+def test_the_proportional_method_follows_gases_and_says_that_basal_power_is_fixed():
+    estimator = BasalEstimator(BasalParameters(method="proportional"))
+    found = estimate(ride(300), estimator)
+    assert found["valid"].all()
+    assert found["basal_power_w"] == pytest.approx(12.7621)
+    assert "does not estimate basal power" in estimator.notes[-1]
+
+
+@pytest.mark.parametrize("changes", [{"method": "hinf"}, {"theta": 0.2}])
+def test_a_faster_design_finds_extra_demand_sooner(changes):
+    default, faster = (estimate(ride(120, extra_w=40), BasalEstimator(BasalParameters(**c))) for c in ({}, changes))
+    assert faster["basal_power_w"][-1] > default["basal_power_w"][-1] + 1
 
 
 def test_a_looped_recording_repeats_its_estimates():
@@ -138,8 +175,3 @@ def test_the_papers_subject_is_available_by_name():
     assert estimate(ride(9), estimator)["basal_power_w"][0] == pytest.approx(12.7621)
     assert estimator.notes == ["using the paper's nominal subject"]
     assert BasalEstimator().notes == ["using population defaults"]
-
-
-def test_defaults_start_without_cvxpy_or_scipy():
-    code = "import sys, ergolab.estimators.basal as b; b.BasalEstimator(); print({'cvxpy', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 
 from ergolab.errors import ErgolabError
 from ergolab.estimators.basal import fit_population
-from ergolab.estimators.basal.population import load_population, traits, vco2_from_ventilation
+from ergolab.estimators.basal.population import load_population, traits
+from ergolab.estimators.basal.ventilation import VentilationMap
 from ergolab.estimators.trial import Trial
 from ergolab.profile import Subject
 
@@ -34,7 +35,8 @@ def test_fit_recovers_known_constants_in_the_shape_of_the_shipped_file():
     assert fitted["physiology"]["rest_o2_ml_min"] == pytest.approx(300, rel=0.02)
     assert fitted["physiology"]["o2_ml_min_w"] == pytest.approx(12, rel=0.06)
     assert fitted["cart_error"]["noise"] < 0.15
-    assert vco2_from_ventilation(30, traits(Subject()), fitted["ventilation_weights"]) == pytest.approx(1200, rel=0.01)
+    mapping = VentilationMap.of(traits(Subject()), fitted["ventilation_weights"])
+    assert mapping.vco2_ml_min(30) == pytest.approx(1200, rel=0.01)
 
 
 @pytest.mark.parametrize("missing", ["power_w", "vo2_ml_min", "vco2_ml_min", "ventilation_l_min"])

@@ -1,51 +1,55 @@
-"""The paper's section 5, on its own plant, written out again here from its equations."""
+"""The claims of the paper's section 5, on its own plant."""
+
+from functools import cache
 
 import numpy as np
 import pytest
+from estimators.basal.paper_plant import PRINTED_GAIN, W0, simulate, speed_and_noise
 
-from ergolab.estimators.basal.design import design_hinf, extended_plant
+from ergolab.estimators.basal.design import design_gain, extended_plant, proportional_plant
 from ergolab.estimators.basal.model import PAPER_SUBJECT
 from ergolab.estimators.basal.observer import Observer, SensorError, Uncertainty
 
-A = np.array([[0.3398, 0.5386, 0], [0, 0.9303, 0], [0, 0.1572, 0.3458]])
-B = np.array([0.0015, 0.0015, -0.0009])
-W0 = 12.7621
+
+@cache
+def gain_for(theta, norm="hinf"):
+    return design_gain(extended_plant(PAPER_SUBJECT, theta), norm).gain
 
 
-def gain_for(theta):
-    return design_hinf(extended_plant(PAPER_SUBJECT, theta)).gain
+@cache
+def proportional_gain():
+    return np.append(design_gain(proportional_plant(PAPER_SUBJECT), "hinf").gain, 0)
 
 
-def errors(gain, power_w, noise=0.0, steps=1200):
-    """Of the three gases and of basal power, which doubles at the start."""
-    random = np.random.default_rng(1)
-    x, rho, found = np.linalg.solve(np.eye(3) - A, B * W0), 0.0, []
-    observer = Observer(PAPER_SUBJECT, gain, x[1])
-    for d, v in noise * random.uniform(-1, 1, (steps, 2)):
-        observer.step(power_w, x[1] + rho * x[2] + 0.1 * v)
-        x = A @ x + B * (power_w + 2 * W0 + 0.1 * W0 * d)
-        rho = 0.5 + 0.5 * np.tanh((-0.2209 - (x[0] - x[1] - rho * x[2])) / 0.0516)
-        found.append(np.append(x, W0) - observer.state)
-    return np.array(found), rho
-
-
+@pytest.mark.parametrize("norm", ["h2", "hinf", "printed"])
 @pytest.mark.parametrize(("power_w", "switch"), [(20, 0), (200, 1)])
-def test_a_step_in_basal_power_leaves_no_steady_error_on_either_side_of_the_switch(power_w, switch):
-    error, rho = errors(gain_for(0.03), power_w)
-    assert rho == pytest.approx(switch, abs=0.01)
-    assert np.abs(error[-1]).max() < 1e-3
+def test_pi_recovers_a_step_in_basal_power_with_no_steady_error_in_states_or_rq(norm, power_w, switch):
+    run = simulate(PRINTED_GAIN if norm == "printed" else gain_for(0.1, norm), power_w)
+    assert run.rho[-1] == pytest.approx(switch, abs=0.01)
+    assert run.errors[0, 3] == pytest.approx(W0)
+    assert np.abs(run.errors[-1]).max() < 1e-3
+    assert abs(run.rq_errors[-1]) < 1e-4
 
 
-def test_the_papers_proportional_gain_leaves_a_steady_error():
-    error, _ = errors(np.array([0.0041, 0.0049, 0.0023, 0]), 20)
-    assert error[-1, 0] > 0.2
+@pytest.mark.parametrize("power_w", [20, 200])
+def test_the_proportional_observer_leaves_a_steady_error_in_the_states(power_w):
+    assert simulate(proportional_gain(), power_w).errors[-1, 0] > 0.15
 
 
-def test_theta_trades_speed_for_noise():
-    gains = [gain_for(theta) for theta in (0.01, 0.03, 0.25)]
-    steps_to_settle = [np.argmax(errors(gain, 20)[0][:, 3] < 0.1 * W0) for gain in gains]
-    noise_w = [errors(gain, 20, noise=1)[0][800:, 3].std() for gain in gains]
-    assert steps_to_settle[0] > steps_to_settle[1] > steps_to_settle[2] > 0
+def test_the_proportional_observer_misreads_rq_near_the_switch():
+    loads_w = np.repeat(np.arange(60, 180, 20), 300)
+    worst = [
+        np.abs(simulate(gain, loads_w, steps=len(loads_w)).rq_errors[299::300]).max()
+        for gain in (proportional_gain(), gain_for(0.1))
+    ]
+    assert worst[0] > 0.01
+    assert worst[1] < 1e-4
+
+
+@pytest.mark.parametrize("norm", ["h2", "hinf"])
+def test_theta_trades_speed_for_noise(norm):
+    time_s, noise_w = zip(*(speed_and_noise(gain_for(theta, norm)) for theta in (0.03, 0.08, 0.25)), strict=True)
+    assert time_s[0] > time_s[1] > time_s[2] > 0
     assert noise_w[0] < noise_w[1] < noise_w[2]
 
 

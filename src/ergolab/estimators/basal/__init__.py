@@ -2,5 +2,6 @@
 
 from ergolab.estimators.basal.estimator import BasalEstimator, BasalParameters
 from ergolab.estimators.basal.fit import fit_population
+from ergolab.estimators.basal.personal import calibrate
 
-__all__ = ["BasalEstimator", "BasalParameters", "fit_population"]
+__all__ = ["BasalEstimator", "BasalParameters", "calibrate", "fit_population"]

@@ -7,20 +7,13 @@ from typing import Any
 import numpy as np
 
 from ergolab.errors import ErgolabError
-from ergolab.estimators.basal.design import Design, design_hinf, extended_plant
+from ergolab.estimators.basal.design import Design, design_gain, extended_plant
 from ergolab.estimators.basal.observer import Observer, SensorError, Uncertainty
-from ergolab.estimators.basal.population import (
-    DEFAULT_THETA,
-    Physiology,
-    resting_size,
-    traits,
-    vco2_from_ventilation,
-    ventilation_terms,
-)
+from ergolab.estimators.basal.population import DEFAULT_THETA, Population, resting_size, traits
 from ergolab.estimators.basal.rides import Rides, centred_mean, per_step
+from ergolab.estimators.basal.ventilation import VentilationMap, ventilation_terms
 from ergolab.estimators.trial import Trial
 from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
-from ergolab.profile import Subject
 from ergolab.table import Floats, measured_columns
 
 # Textbook value, its spread, and the bounds. Resting oxygen is not here: it is measured, so that no fit can move it.
@@ -53,10 +46,9 @@ def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
     rides = Rides([trial for trial in trials if {"power_w", "vo2_ml_min"} <= measured_columns(trial.table)])
     weights = _fit_ventilation(trials)
     physiology, design = _fit_physiology(rides)
-    mapped = np.column_stack(
-        [vco2_from_ventilation(*ride, weights) for ride in zip(rides.ventilation_l_min.T, rides.traits.T, strict=True)]
-    )
-    rest_error_w = rides.rest_vo2_ml_min / physiology.o2_ml_min_w - physiology.model(rides.traits).basal_w
+    maps = [VentilationMap.of(own, weights) for own in rides.traits.T]
+    mapped = np.column_stack([to.vco2_ml_min(ride) for to, ride in zip(maps, rides.ventilation_l_min.T, strict=True)])
+    rest_error_w = rides.rest_vo2_ml_min / physiology.o2_ml_min_w - physiology.person(rides.traits).model().basal_w
     prior_sd_w = float(np.sqrt(np.nanmean(rest_error_w**2)))
     return {
         "physiology": asdict(physiology),
@@ -69,18 +61,18 @@ def fit_population(trials: Sequence[Trial]) -> dict[str, Any]:
     }
 
 
-def _fit_physiology(rides: Rides) -> tuple[Physiology, Design]:
+def _fit_physiology(rides: Rides) -> tuple[Population, Design]:
     """The model and the gain depend on each other, so they are found in turns."""
     from scipy.optimize import least_squares
 
     rest_o2_ml_min = float(np.nanmedian(rides.rest_vo2_ml_min / resting_size(rides.traits)))
     prior, spread, lowest, highest = np.array(list(_PRIORS.values())).T
 
-    def physiology(values: Floats) -> Physiology:
-        return Physiology(rest_o2_ml_min, **dict(zip(_PRIORS, values.tolist(), strict=True)))
+    def physiology(values: Floats) -> Population:
+        return Population(rest_o2_ml_min, **dict(zip(_PRIORS, values.tolist(), strict=True)))
 
     def design(values: Floats) -> Design:
-        return design_hinf(extended_plant(physiology(values).model(traits(Subject())), DEFAULT_THETA))
+        return design_gain(extended_plant(physiology(values).model(), DEFAULT_THETA), "h2")
 
     def residuals(values: Floats, gain: Floats) -> Floats:
         return np.append(_misfit(rides, physiology(values), gain), _PRIOR_WEIGHT * (values - prior) / spread)
@@ -92,12 +84,12 @@ def _fit_physiology(rides: Rides) -> tuple[Physiology, Design]:
     return physiology(values), design(values)
 
 
-def _misfit(rides: Rides, physiology: Physiology, gain: Floats) -> Floats:
+def _misfit(rides: Rides, physiology: Population, gain: Floats) -> Floats:
     """Errors of the observer's VO2, and of both gases from the load alone.
 
     The second kind keeps basal power from standing in for a wrong model, and lets rides without VCO2 teach kinetics.
     """
-    model = physiology.model(rides.traits)
+    model = physiology.person(rides.traits).model()
     first_g_min = np.where(rides.has_vco2, rides.vco2_ml_min[0], rides.vo2_ml_min[0] * physiology.aerobic_rq)
     observed, free = (Observer(model, L, first_g_min * CO2_G_PER_ML) for L in (gain, np.zeros(4)))
     found = np.empty((3, *rides.power_w.shape))
@@ -143,7 +135,7 @@ def _fit_ventilation(trials: Sequence[Trial]) -> list[float]:
     return [float(weight) for weight in fit.x]
 
 
-def _fit_error(rides: Rides, vco2_ml_min: Floats, physiology: Physiology, gain: Floats, sd_w: float) -> SensorError:
+def _fit_error(rides: Rides, vco2_ml_min: Floats, physiology: Population, gain: Floats, sd_w: float) -> SensorError:
     """Noise from the scatter; then the least bias at which the 95 % interval covers what the cart's VO2 implies."""
     usable = np.flatnonzero(rides.has_vco2 & np.isfinite(vco2_ml_min[0]) & (np.array(rides.steps) > _IMPLIED_STEPS))
     if not len(usable):
@@ -153,7 +145,7 @@ def _fit_error(rides: Rides, vco2_ml_min: Floats, physiology: Physiology, gain: 
     noise = float(np.median([np.std(np.log(vco2[3:] / vco2[:-3])) for vco2 in series.values()]) / np.sqrt(2))
     needed = []
     for ride, vco2 in series.items():
-        model = physiology.model(rides.traits[:, ride])
+        model = physiology.person(rides.traits[:, ride]).model()
         observed, free = (Observer(model, L, vco2[0] * CO2_G_PER_ML) for L in (gain, np.zeros(4)))
         uncertainty, rows = Uncertainty(model, gain, sd_w), []
         for power_w, co2_g_min in zip(rides.power_w[:, ride], vco2 * CO2_G_PER_ML, strict=False):

@@ -1,7 +1,7 @@
 """The population's constants, and the model that they give for one person."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from importlib.resources import files
 from math import exp, log
@@ -14,7 +14,7 @@ from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
 from ergolab.profile import Subject
 from ergolab.table import Floats
 
-DEFAULT_THETA = 0.03
+DEFAULT_THETA = 0.05
 
 
 @cache
@@ -37,7 +37,7 @@ def traits(subject: Subject) -> Floats:
 
 @dataclass(frozen=True)
 class Physiology:
-    """The paper's model in terms that can be bounded. Values are those of a typical adult."""
+    """The paper's model in terms that can be bounded."""
 
     rest_o2_ml_min: float
     o2_ml_min_w: float
@@ -53,13 +53,8 @@ class Physiology:
     breath_share: float
     threshold_g_min: float
     width_g_min: float
-    threshold_by_mass: float
-    threshold_by_height: float
-    threshold_by_age: float
-    threshold_by_sex: float
 
-    def model(self, traits: Floats) -> GasModel:
-        """The model of one person, or of one for each column. A and B are everyone's, so one gain serves all."""
+    def model(self) -> GasModel:
         o2 = self.o2_ml_min_w * O2_G_PER_ML
         co2 = self.o2_ml_min_w * self.aerobic_rq * CO2_G_PER_ML
         o2_rate, co2_rate, excess_rate = (1 - exp(-PERIOD_S / s) for s in (self.o2_s, self.co2_s, self.excess_s))
@@ -67,30 +62,32 @@ class Physiology:
         A[0, 1] = o2_rate * (1 - self.o2_direct_share) * o2 / co2
         A[2, 1] = excess_rate * self.excess_rq / self.aerobic_rq
         B = np.array([o2_rate * self.o2_direct_share * o2, co2_rate * co2, 0])
+        basal_w = self.rest_o2_ml_min / self.o2_ml_min_w
+        return GasModel(A, B, basal_w, self.threshold_g_min, self.width_g_min, self.legs_w, self.breath_share)
+
+
+@dataclass(frozen=True)
+class Population(Physiology):
+    """A typical adult, and how the threshold changes with each trait."""
+
+    threshold_by_mass: float
+    threshold_by_height: float
+    threshold_by_age: float
+    threshold_by_sex: float
+
+    def person(self, traits: Floats) -> Physiology:
+        """One person, or one for each column. Their models share A and B, so one gain serves all."""
         slopes = [self.threshold_by_mass, self.threshold_by_height, self.threshold_by_age, self.threshold_by_sex]
         capacity = np.exp(slopes @ traits)
-        return GasModel(
-            A,
-            B,
-            basal_w=self.rest_o2_ml_min / self.o2_ml_min_w * resting_size(traits),
-            threshold_g_min=self.threshold_g_min * capacity,
-            width_g_min=self.width_g_min * capacity,
-            legs_w=self.legs_w * np.exp(traits[0]),
-            breath_share=self.breath_share,
-        )
+        sizes = {
+            "rest_o2_ml_min": resting_size(traits),
+            "legs_w": np.exp(traits[0]),
+            "threshold_g_min": capacity,
+            "width_g_min": capacity,
+        }
+        return Physiology(*(getattr(self, item.name) * sizes.get(item.name, 1) for item in fields(Physiology)))
 
 
 def resting_size(traits: Floats) -> Batch:
     """Resting metabolism over a typical adult's, by Kleiber's law."""
     return np.exp(0.75 * traits[0])
-
-
-def ventilation_terms(ventilation_l_min: Batch, traits: Floats) -> Floats:
-    """The terms in which the logarithm of VCO2 over ventilation is linear."""
-    effort = np.log(np.clip(ventilation_l_min, 5, 200) / 40) - traits[0]
-    return np.stack(np.broadcast_arrays(1.0, effort, effort**2, traits[0]), axis=-1)
-
-
-def vco2_from_ventilation(ventilation_l_min: Batch, traits: Floats, weights: list[float]) -> Batch:
-    """In mL/min."""
-    return ventilation_l_min * np.exp(ventilation_terms(ventilation_l_min, traits) @ weights)

@@ -44,8 +44,8 @@ class Rides:
         self.share = np.array([1 / counts[person] for person in people])
 
 
-def per_step(table: Table, column: str) -> Floats:
-    """As a live estimator reads it: the mean over each step, else the last value. All NaN if never measured."""
+def per_step(table: Table, column: str, max_age_s: float = np.inf) -> Floats:
+    """As a live estimator reads it: the mean over each step, else the last value. NaN if that is too old."""
     step = np.ceil((table["time_s"] - table["time_s"].min()) / PERIOD_S).astype(int)
     values, size = table.get(column, np.full(len(step), np.nan)), step.max() + 1
     known = (values >= PLAUSIBLE[column][0]) & (values <= PLAUSIBLE[column][1])
@@ -53,7 +53,8 @@ def per_step(table: Table, column: str) -> Floats:
         return np.full(size, np.nan)
     step, values = step[known], values[known]
     count = np.bincount(step, minlength=size)
-    last = values[np.maximum(np.cumsum(count) - 1, 0)]
+    latest = np.maximum(np.cumsum(count) - 1, 0)
+    last = np.where(np.abs(np.arange(size) - step[latest]) * PERIOD_S <= max_age_s, values[latest], np.nan)
     return np.where(count > 0, np.bincount(step, values, size) / np.maximum(count, 1), last)
 
 
