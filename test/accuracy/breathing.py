@@ -25,6 +25,7 @@ def detect(table, method, rate_hz):
         for breath in estimator.update(Belt(now_s, value))
         if breath.breath_rate_per_min > 0
     ]
+    found += [(breath.time_s, time_s[-1] - breath.time_s) for breath in estimator.flush()]
     return np.reshape(found, (-1, 2)).T
 
 

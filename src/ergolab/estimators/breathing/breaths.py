@@ -11,7 +11,7 @@ DETECTORS: dict[str, type[AdaptiveDetector | MovingAverageDetector]] = {
     "adaptive": AdaptiveDetector,
     "moving_average": MovingAverageDetector,
 }
-APNOEA_S = 20.0
+APNOEA_S, REPORTED_WITHIN_S = 20.0, 2.0
 _INHALE_SHARE, _FIRST_DURATION_S = 0.45, (1.0, 15.0)
 _LEAST_COUNTS = 2.0
 
@@ -27,12 +27,12 @@ class BreathFinder:
     def __init__(self, method: str, time_s: float, belt: float, warn: Warn) -> None:
         self._grid, self._detector, self._warn = Grid(time_s, belt), DETECTORS[method](warn), warn
         self._belt, self._resolution = belt, inf
-        self._peak_s = -inf
+        self._time_s, self._peak_s = time_s, -inf
 
     def push(self, time_s: float, belt: float) -> list[Breath]:
         if belt != self._belt:
             self._belt, self._resolution = belt, min(self._resolution, abs(belt - self._belt))
-        breaths = []
+        self._time_s, breaths = time_s, []
         for point in self._grid.push(time_s, belt):
             peak = self._detector.push(*point)
             if peak is None:
@@ -48,3 +48,7 @@ class BreathFinder:
                 self._peak_s = peak.time_s
                 breaths.append(Breath(peak.time_s, duration_s, depth))
         return breaths
+
+    def finish(self) -> list[Breath]:
+        """The breath that had begun to fall when the samples ended."""
+        return self.push(self._time_s + REPORTED_WITHIN_S, self._belt)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from math import inf, nan
 
 from ergolab.estimators.base import Estimator, EstimatorParameters
-from ergolab.estimators.breathing.breaths import APNOEA_S, DETECTORS, Breath, BreathFinder
+from ergolab.estimators.breathing.breaths import APNOEA_S, DETECTORS, REPORTED_WITHIN_S, Breath, BreathFinder
 from ergolab.estimators.breathing.volume import VolumeLine
 from ergolab.estimators.calibration import reading_calibration
 from ergolab.estimators.screening import PLAUSIBLE
 from ergolab.parameters import parameter
 from ergolab.samples import Belt, Sample, Ventilation
 
-_REPORTED_WITHIN_S = 2.0
 _SPARSE_S = 0.5
 
 
@@ -33,6 +32,12 @@ class BreathingEstimator(Estimator[BreathingParameters, Ventilation]):
     Parameters = BreathingParameters
     inputs = (Belt,)
     needs = (("belt",),)
+    _finder: BreathFinder | None
+
+    def flush(self) -> list[Ventilation]:
+        estimates = super().flush()
+        finder, self._finder = self._finder, None
+        return estimates + [self._measure(breath) for breath in (finder.finish() if finder else [])]
 
     def invalid(self, time_s: float) -> Ventilation:
         return Ventilation(time_s)
@@ -46,7 +51,7 @@ class BreathingEstimator(Estimator[BreathingParameters, Ventilation]):
         )
 
     def _start(self) -> None:
-        self._finder: BreathFinder | None = None
+        self._finder = None
         self._breathed_s = self._marked_s = -inf
 
     def _step(self, sample: Sample, dt_s: float) -> list[Ventilation]:
@@ -61,7 +66,7 @@ class BreathingEstimator(Estimator[BreathingParameters, Ventilation]):
         if breaths := self._finder.push(time_s, sample.belt):
             self._breathed_s = breaths[-1].time_s
             return [self._measure(breath) for breath in breaths]
-        settled_s = time_s - _REPORTED_WITHIN_S  # no breath can still come with an earlier stamp
+        settled_s = time_s - REPORTED_WITHIN_S  # no breath can still come with an earlier stamp
         if settled_s - self._breathed_s > APNOEA_S:
             self._warn("no breaths on the belt: is it worn, and tight enough?")
             if settled_s - self._marked_s >= APNOEA_S:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import sqrt
+from math import ceil, log, sqrt
 
 import numpy as np
 
@@ -13,8 +13,8 @@ STEP_S = 0.1
 Warn = Callable[[str], None]
 
 _SPIKE_SPANS, _SPIKE_STEPS = 2.0, 10
-_BREATH_BAND_HZ, _NOISE_BAND_HZ = (0.1, 1.2), (0.7, 2.5)
-_FREQUENCIES_HZ = np.fft.rfftfreq(256, STEP_S)
+_SPIKE_MEMORY_STEPS = 220  # outlasts a pause, so that the breath after it is no spike
+_BINS = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +54,7 @@ class SpikeGate:
 
     def __init__(self, warn: Warn) -> None:
         self._warn = warn
-        self._passed: deque[float] = deque(maxlen=60)
+        self._passed: deque[float] = deque(maxlen=_SPIKE_MEMORY_STEPS)
         self._offset, self._held = 0.0, 0
 
     def push(self, value: float) -> float:
@@ -83,15 +83,27 @@ def detrended(values: Floats) -> Floats:
     return level
 
 
-def rhythm_and_noise(values: Floats) -> tuple[float, float]:
-    """The strongest period that could be breathing, and the deviation of white noise with the same floor."""
-    taper = np.hanning(len(values) + 2)[1:-1]
-    power = np.abs(np.fft.rfft(detrended(values) * taper, 256)) ** 2 / (taper @ taper)
-    breath, noise = (slice(*np.searchsorted(_FREQUENCIES_HZ, band)) for band in (_BREATH_BAND_HZ, _NOISE_BAND_HZ))
-    period_s = 1 / float(_FREQUENCIES_HZ[breath][power[breath].argmax()])
-    # Footfalls and sway are lines in the spectrum, which a median passes over.
-    floor = np.sort(power[noise])
-    return period_s, sqrt(floor[len(floor) // 2] / np.log(2))
+class Spectrum:
+    """Heights are the deviation of white noise with that power."""
+
+    def __init__(self, values: Floats) -> None:
+        taper = np.hanning(len(values) + 2)[1:-1]
+        self._heights = np.abs(np.fft.rfft(detrended(values) * taper, _BINS)) / sqrt(taper @ taper)
+
+    def line(self, low_hz: float, high_hz: float) -> tuple[float, float]:
+        """The period and the height of the strongest rhythm in a band."""
+        band = _band(low_hz, high_hz)
+        at = band.start + int(self._heights[band].argmax())
+        return _BINS * STEP_S / at, float(self._heights[at])
+
+    def floor(self, low_hz: float, high_hz: float) -> float:
+        """The height of the noise in a band. Footfalls and sway are lines, which a median passes over."""
+        heights = np.sort(self._heights[_band(low_hz, high_hz)])
+        return float(heights[len(heights) // 2]) / sqrt(log(2))
+
+
+def _band(low_hz: float, high_hz: float) -> slice:
+    return slice(ceil(low_hz * _BINS * STEP_S), ceil(high_hz * _BINS * STEP_S))
 
 
 def gain(kernel: Floats, period_s: float) -> float:
