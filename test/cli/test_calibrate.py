@@ -12,8 +12,6 @@ from ergolab.table import to_table
 from ergolab.topics import TOPICS
 
 NOTES = "# Monday\nformat: 1\ncalibrations:\n  other: {gain: 2}\n\n# weighed\nsubject:\n  mass_kg: 80  # dressed\n"
-    "# Monday\nformat: 1\ncalibrations:\n  other: {gain: 2}\n\n# weighed\nsubject:\n  mass_kg: 80  # dressed\n"
-)
 
 
 @cache
