@@ -56,7 +56,7 @@ def test_calibration_finds_efficiency_and_rest_and_helps_on_another_ride():
 @pytest.mark.parametrize("missing", ["vco2_ml_min", None])
 def test_a_ventilation_sensor_of_any_scale_serves_with_or_without_vco2(missing):
     errors = [error(fitted(drop(ride(scale=s), missing)), "ventilation_l_min", scale=s) for s in (0.1, 1, 4)]
-    assert np.ptp(errors) < 0.005
+    assert errors[0] == pytest.approx(errors[2], abs=1e-4)  # only a scale near 1 is drawn towards true litres
     assert max(errors) < error(None, "ventilation_l_min")
 
 
@@ -69,7 +69,7 @@ def test_mask_off_and_spikes_barely_move_the_fit_and_are_reported():
     found, clean = calibrate([Trial(table)]), fitted(ride())
     for group, name in [("physiology", "o2_ml_min_w"), ("physiology", "rest_o2_ml_min")]:
         assert found.values[group][name] == pytest.approx(clean[group][name], rel=0.03)
-    assert error(found.values, "ventilation_l_min") < 0.04
+    assert error(found.values, "ventilation_l_min") < error(clean, "ventilation_l_min") + 0.01
     assert "; 0 s left out" not in found.summary[1]
 
 

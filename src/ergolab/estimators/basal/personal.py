@@ -38,6 +38,8 @@ _LONGEST_GAP_S = 20.0
 _BELIEVABLE = (0.4, 2.2)  # times the population's prediction
 _OUTLIER = 0.15
 _TRUE_LITRES = 0.25  # a sensor whose scale is within about this of 1 probably gives true litres
+_SCALE_SPREAD = 0.12
+_SESSION_SCALE = 0.06  # how much a wearable's scale changes each time that it is put on
 _SLOPE_SPREAD = 0.1
 
 
@@ -202,7 +204,8 @@ def _fit_ventilation(
     evidence = effort @ np.clip(errors, -3 * _OUTLIER, 3 * _OUTLIER)
     slope = float(evidence / (effort @ effort + len(effort) * (sd / _SLOPE_SPREAD) ** 2))
     slope = float(np.clip(slope, -_MOST_SPREADS * _SLOPE_SPREAD, _MOST_SPREADS * _SLOPE_SPREAD))
-    log_scale *= 1 - exp(-((log_scale / _TRUE_LITRES) ** 2) / 2) * sd**2 / (sd**2 + _SLOPE_SPREAD**2)
+    doubt = sd**2 + _SESSION_SCALE**2 + (_SLOPE_SPREAD * centre) ** 2  # an easy test says less of hard efforts
+    log_scale *= 1 - exp(-((log_scale / _TRUE_LITRES) ** 2) / 2) * doubt / (doubt + _SCALE_SPREAD**2)
     fitted = scaled(log_scale)
     fitted = replace(fitted, slope=fitted.slope + slope, co2_ml_per_unit=fitted.co2_ml_per_unit * exp(-slope * centre))
     return fitted, f"ventilation reads {exp(log_scale):.2f} times a typical person's litres; use the same sensor"
