@@ -42,6 +42,19 @@ def ride(seconds):
     return samples
 
 
+def bout():
+    """Rest, 150 W from 120 to 420 s, and rest again."""
+    samples = []
+    for t in map(float, range(600)):
+        heart, lungs = (np.exp(-max(t - 420, 0) / lag_s) - np.exp(-max(t - 120, 0) / lag_s) for lag_s in (40, 60))
+        samples += [
+            HeartRate(t, 72 + 70 * heart),
+            Ventilation(t, 9 + 44 * lungs),
+            ErgometerState(t, 150.0 * (120 <= t < 420)),
+        ]
+    return samples
+
+
 def without(samples, kinds, start_s, end_s):
     return [s for s in samples if not (isinstance(s, kinds) and start_s <= s.time_s < end_s)]
 

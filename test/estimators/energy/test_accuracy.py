@@ -6,7 +6,7 @@ from estimators.energy.streams import METHODS, estimate, make, steady
 from simulation.runs import make_lab, run
 
 from ergolab.estimators.energy import EnergyEstimator, EnergyParameters
-from ergolab.physiology.gas import energy_kcal_min
+from ergolab.physiology.gas import energy_kcal_min, substrates_g_min
 
 
 def test_weir_gives_the_textbook_energy_of_a_litre_of_oxygen():
@@ -22,6 +22,20 @@ def test_energy_watts_and_total_follow_from_the_gases(method):
     assert found["energy_w"] == pytest.approx(69.733 * kcal_min, rel=1e-4)
     assert found["rer"] == pytest.approx(found["vco2_ml_min"] / found["vo2_ml_min"])
     assert found["total_energy_kcal"][[0, -1]] == pytest.approx([0, 10 * kcal_min.mean()], rel=1e-3)
+
+
+def test_substrates_match_the_chemistry_of_pure_fuels_and_are_withheld_beyond_them():
+    assert substrates_g_min(746.0, 746.0) == pytest.approx((0, 1), abs=0.01)  # a gram of glucose
+    assert substrates_g_min(2030.0, 1433.0) == pytest.approx((1, 0), abs=0.01)  # a gram of fat
+    assert np.isnan([substrates_g_min(1000.0, 1010.0), substrates_g_min(1000.0, 700.0)]).all()
+
+
+def test_mets_need_the_mass_and_fuels_add_up_to_the_energy():
+    found = estimate(steady(30, 110.0, 30.0), make(mass_kg=80.0))
+    assert found["mets"] == pytest.approx(found["vo2_ml_min"] / 280)
+    fuels_kcal_min = 9.5 * found["fat_g_min"] + 3.74 * found["carbohydrate_g_min"]
+    assert fuels_kcal_min == pytest.approx(found["energy_kcal_min"], rel=0.02)
+    assert np.isnan(estimate(steady(30, 110.0, 30.0), make(mass_kg=None))["mets"]).all()
 
 
 # The ACSM's metabolic equations at 70 kg, with an ordinary adult's heart rate and ventilation at that uptake.

@@ -3,7 +3,7 @@ from math import inf, nan
 
 import numpy as np
 import pytest
-from estimators.energy.streams import METHODS, altered, during, estimate, make, ride, steady, without
+from estimators.energy.streams import METHODS, altered, bout, during, estimate, make, ride, steady, without
 
 from ergolab.estimators.energy import EnergyEstimator
 from ergolab.samples import EnergyExpenditure, ErgometerState, HeartRate, Ventilation, quantities
@@ -119,7 +119,8 @@ def test_any_input_gives_a_possible_estimate_or_an_invalid_one(method, seed):
     assert valid.sum() > 100
     for name in RATES:
         assert np.isnan(found[name][~valid]).all()
-        assert ((found[name][valid] > 0) & (found[name][valid] < inf)).all()
+        given = valid & (found["rer"] > 0.706) & (found["rer"] < 1) if name.endswith("_g_min") else valid
+        assert ((found[name][given] > 0) & (found[name][given] < inf)).all()
     assert np.abs(found["rer"][valid] - 1).max() < 0.3001
     assert (np.diff(found["time_s"]) >= 0).all()
     assert (np.diff(found["total_energy_kcal"]) >= 0).all()
@@ -131,3 +132,48 @@ def test_a_strap_that_loses_the_skin_is_bridged_and_then_invalid_with_no_silence
     estimates = list(EnergyEstimator().run(beats))
     assert [estimate.time_s for estimate in estimates if estimate.valid] == list(range(39))
     assert [estimate.time_s for estimate in estimates if not estimate.valid] == list(range(40, 60))
+
+
+@pytest.mark.parametrize(
+    ("kind", "spike", "topic"),
+    [
+        (Ventilation, {"ventilation_l_min": 190.0}, "ventilation"),
+        (Ventilation, {"ventilation_l_min": 2.0}, "ventilation"),
+        (ErgometerState, {"power_w": 1500.0}, "ergometer/state"),
+    ],
+)
+def test_spikes_in_ventilation_and_power_are_left_out_with_a_warning(kind, spike, topic):
+    samples, estimator = steady(100, 125.0, 40.0, power_w=100.0), make()
+    found = estimate(altered(samples, kind, [20, 50, 51], **spike), estimator)
+    np.testing.assert_equal(found, estimate(samples, make()))
+    assert estimator.warning_counts[f"{topic}: left out a spike"] == 3
+
+
+@pytest.mark.parametrize("kind", [HeartRate, Ventilation, ErgometerState])
+def test_the_interval_widens_while_an_input_is_out_and_narrows_again(kind):
+    samples = steady(500, 125.0, 40.0, power_w=100.0)
+    sd = estimate(without(samples, kind, 200, 260), make())["energy_sd_kcal_min"]
+    assert sd[215:260].min() > 1.1 * sd[199]
+    assert sd[-1] == pytest.approx(sd[199], rel=0.05)
+
+
+def test_an_ergometer_that_returns_with_another_load_makes_no_jump():
+    samples = bout()
+    whole, found = estimate(samples, make()), estimate(without(samples, ErgometerState, 115, 145), make())
+    assert during(found, "energy_kcal_min", 140) == pytest.approx(during(whole, "energy_kcal_min", 140), rel=0.15)
+    assert np.diff(during(found, "energy_kcal_min", 140, 180)).min() > -0.1
+    assert (during(found, "energy_sd_kcal_min", 140, 180) > during(whole, "energy_sd_kcal_min", 140, 180)).all()
+
+
+def test_a_deep_first_breath_barely_moves_the_first_estimates_which_own_to_being_rough():
+    samples = steady(60, 80.0, 12.0)
+    found = estimate(altered(samples, Ventilation, [0, 1], ventilation_l_min=24.0), make())
+    assert found["vo2_ml_min"] == pytest.approx(estimate(samples, make())["vo2_ml_min"], abs=60)
+    assert found["vo2_sd_ml_min"][0] > 1.3 * found["vo2_sd_ml_min"][-1]
+
+
+@pytest.mark.parametrize("lacking", [(), ErgometerState])
+def test_recovery_is_followed(lacking):
+    found = estimate(without(bout(), lacking, 0, inf), make())["vo2_ml_min"]
+    left = (found[[480, 540]] - found[119]) / (found[419] - found[119])
+    assert left == pytest.approx(np.exp(-np.array([60, 120]) / 35), abs=0.15)

@@ -9,7 +9,7 @@ from ergolab.estimators.energy.switched import SwitchedModel
 CONSTANTS = {
     "o2": {"time_constant_s": 20.0, "rising_gain": 22.0, "falling_gain": 20.0, "offset_ml_min": -1000.0},
     "co2": {"time_constant_s": 30.0, "rising_gain": 32.0, "falling_gain": 28.0, "offset_ml_min": 100.0},
-    "sd_kcal_min": {name: [0.5, 0.1] for name in ("heart_rate", "ventilation", "heart_rate+ventilation")},
+    "vo2_sd_ml_min": {name: [0.5, 0.1] for name in ("heart_rate", "ventilation", "heart_rate+ventilation")},
 }
 EASY, HARD = (100.0, 25.0), (150.0, 60.0)
 

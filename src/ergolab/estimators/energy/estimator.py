@@ -1,27 +1,21 @@
 """The energy estimator: picks a method, keeps the total, and says when it knows nothing."""
 
-import json
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
-from math import inf, isnan
-from typing import Any
+from math import inf, isnan, nan
 
 from ergolab.estimators.base import EstimatorParameters
+from ergolab.estimators.calibration import numbers, reading_calibration
 from ergolab.estimators.energy.bank import BankModel
+from ergolab.estimators.energy.fit import population
+from ergolab.estimators.energy.scaling import VentilationScaler
 from ergolab.estimators.energy.signals import INPUTS, PERIOD_S, TYPICAL_MASS_KG, Conditioner, relative_size
 from ergolab.estimators.energy.switched import SwitchedModel
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
 from ergolab.parameters import parameter
-from ergolab.physiology.gas import W_PER_KCAL_MIN, energy_kcal_min
-from ergolab.samples import EnergyExpenditure
+from ergolab.physiology.gas import W_PER_KCAL_MIN, energy_kcal_min, mets, substrates_g_min
+from ergolab.samples import EnergyExpenditure, Sample
 
 _MODELS: dict[str, type[BankModel | SwitchedModel]] = {"bank": BankModel, "switched": SwitchedModel}
-
-
-@cache
-def _population() -> Any:
-    return json.loads(files("ergolab.estimators.energy").joinpath("population.json").read_text())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,19 +40,31 @@ class EnergyEstimator(PeriodicEstimator[EnergyParameters, EnergyExpenditure]):
 
     def _prepare(self) -> None:
         self._size = relative_size(self.profile.subject)
-        self._constants = _population()[self.parameters.method]
-        self.notes.append("using population defaults")
+        method, personal = self.parameters.method, self.profile.calibrations.get("energy")
+        self._constants, self._ventilation_scale = population()[method], 1.0
+        if personal is not None:
+            with reading_calibration("energy"):
+                self._ventilation_scale = float(numbers(personal, "ventilation_scale"))
+                if self._ventilation_scale <= 0:
+                    raise ValueError("ventilation_scale is not above 0")
+                self._constants = self._constants | personal[method]
+                _MODELS[method](self._constants, self._size, self._warn)
+        self.notes.append("calibrated for this person" if personal else "using population defaults")
         if self.profile.subject.mass_kg is None:
-            self.notes.append(f"no mass_kg in the profile: assuming {TYPICAL_MASS_KG:g} kg")
+            self.notes.append(f"no mass_kg in the profile: assuming {TYPICAL_MASS_KG:g} kg, and giving no METs")
+
+    def _accept(self, raw: Sample) -> list[EnergyExpenditure]:
+        return super()._accept(self._scaler.apply(raw))  # screening takes ventilation to be in litres
 
     def _start(self) -> None:
+        self._scaler = VentilationScaler(self._ventilation_scale, self._size, self._warn)
         self._conditioner = Conditioner(self._size, self._warn)
         self._model = _MODELS[self.parameters.method](self._constants, self._size, self._warn)
         self._total_kcal, self._valid_s = 0.0, -inf
 
     def _tick(self, readings: Readings) -> EnergyExpenditure:
         time_s = readings.time_s
-        vo2, vco2, sd_kcal_min = self._model.step(self._conditioner.read(readings))
+        vo2, vco2, vo2_sd = self._model.step(self._conditioner.read(readings))
         if isnan(vo2):
             self._warn("no estimate without heart_rate or ventilation")
             return self.invalid(time_s)
@@ -66,6 +72,7 @@ class EnergyEstimator(PeriodicEstimator[EnergyParameters, EnergyExpenditure]):
         if time_s - self._valid_s < 1.5 * PERIOD_S:
             self._total_kcal += kcal_min * PERIOD_S / 60
         self._valid_s = time_s
+        fat_g_min, carbohydrate_g_min = substrates_g_min(vo2, vco2)
         return EnergyExpenditure(
             time_s,
             valid=True,
@@ -73,7 +80,11 @@ class EnergyEstimator(PeriodicEstimator[EnergyParameters, EnergyExpenditure]):
             vco2_ml_min=vco2,
             rer=vco2 / vo2,
             energy_kcal_min=kcal_min,
-            energy_sd_kcal_min=sd_kcal_min,
+            energy_sd_kcal_min=vo2_sd * kcal_min / vo2,
             energy_w=kcal_min * W_PER_KCAL_MIN,
             total_energy_kcal=self._total_kcal,
+            vo2_sd_ml_min=vo2_sd,
+            mets=mets(vo2, self.profile.subject.mass_kg or nan),
+            fat_g_min=fat_g_min,
+            carbohydrate_g_min=carbohydrate_g_min,
         )

@@ -2,26 +2,26 @@
 
 from collections import deque
 from dataclasses import dataclass
-from math import nan
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ergolab.errors import ErgolabError
+from ergolab.estimators.agreement import WARM_UP_S, cart_average
 from ergolab.estimators.base import EstimatorParameters
-from ergolab.estimators.energy.features import SOURCES, LowPassBank
+from ergolab.estimators.energy.features import Features, features_of
 from ergolab.estimators.energy.limits import least_vo2_ml_min
-from ergolab.estimators.energy.signals import INPUTS, PERIOD_S, Conditioner, Signals, relative_size
-from ergolab.estimators.merge import JITTER_S
+from ergolab.estimators.energy.signals import INPUT_NAMES, INPUTS, PERIOD_S, Conditioner, Signals, relative_size
+from ergolab.estimators.merge import LATENESS_S
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
 from ergolab.estimators.trial import Trial
 from ergolab.profile import Profile
-from ergolab.samples import Sample
+from ergolab.samples import Sample, quantities
 from ergolab.table import Floats, Table, to_samples
 
-_AVERAGE_S = 30
-_WARM_UP_S = 60
-_CART_GAP_S = 30
+_TRUSTED = 0.7
+_NEIGHBOURS = 15
+_SPIKE_RATIO = 2.5
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Example:
     study: str
     size: float
     signals: list[Signals]
-    features: Floats
-    usable: dict[str, NDArray[np.bool_]]
+    features: Features
     vo2_ml_min: Floats
     vco2_ml_min: Floats
 
     def rows(self, input_set: str) -> NDArray[np.bool_]:
         """Where there are these inputs and a reference."""
         mask_on = self.vo2_ml_min >= least_vo2_ml_min(self.size)
-        return np.asarray(np.all([mask_on, *(self.usable[name] for name in input_set.split("+"))], axis=0))
+        trust = self.features.trust[:, [INPUT_NAMES.index(name) for name in input_set.split("+")]]
+        return np.asarray(mask_on & (trust > _TRUSTED).all(axis=1))
 
 
 class _Tap(PeriodicEstimator[EstimatorParameters, Sample]):
@@ -63,30 +63,43 @@ class _Tap(PeriodicEstimator[EstimatorParameters, Sample]):
         return Sample(readings.time_s)
 
 
-def to_example(trial: Trial) -> Example:
-    if (np.diff(trial.table["time_s"]) < -JITTER_S).any():
+def to_example(trial: Trial, ventilation_scale: float = 1.0) -> Example | None:
+    """None if the trial has no usable input."""
+    table = _inputs(trial.table)
+    if (np.diff(table["time_s"]) < -LATENESS_S).any():
         raise ErgolabError(f"time runs backwards in trial {trial.name!r}; split it into one recording for each pass")
+    if "ventilation_l_min" in table:
+        table["ventilation_l_min"] *= ventilation_scale
     tap, size = _Tap(profile=Profile(trial.subject)), relative_size(trial.subject)
-    deque(tap.run(to_samples(trial.table, INPUTS)), maxlen=0)
-    bank, times_s = LowPassBank(size), np.array([signals.time_s for signals in tap.signals])
-    steps = [bank.step(signals) for signals in tap.signals]
-    return Example(
-        trial.study,
-        size,
-        tap.signals,
-        np.array([features for features, _ in steps]).reshape(-1, len(SOURCES)),
-        {source: np.array([source in usable for _, usable in steps], dtype=bool) for source in set(SOURCES)},
-        _reference(trial.table, "vo2_ml_min", times_s),
-        _reference(trial.table, "vco2_ml_min", times_s),
-    )
+    deque(tap.run(to_samples(table, INPUTS)), maxlen=0)
+    if not tap.signals:
+        return None
+    times_s = np.array([signals.time_s for signals in tap.signals])
+    vo2, vco2 = (reference(trial.table, gas, times_s) for gas in ("vo2_ml_min", "vco2_ml_min"))
+    vo2[times_s < times_s[0] + WARM_UP_S] = np.nan
+    return Example(trial.study, size, tap.signals, features_of(tap.signals, size), vo2, vco2)
 
 
-def _reference(table: Table, column: str, times_s: Floats) -> Floats:
-    known = np.isfinite(table.get(column, nan))
-    if not known.any():
-        return np.full(len(times_s), nan)
-    stamps_s = table["time_s"][known]
-    window_s = times_s[:, None] + np.arange(_AVERAGE_S) - (_AVERAGE_S - 1) / 2
-    average = np.interp(window_s, stamps_s, table[column][known]).mean(axis=1)
-    gaps_s = np.diff(stamps_s, prepend=-np.inf, append=np.inf)[np.searchsorted(stamps_s, times_s)]
-    return np.where((gaps_s <= _CART_GAP_S) & (times_s >= stamps_s[0] + _WARM_UP_S), average, nan)
+def _inputs(table: Table) -> Table:
+    """The input columns, at two values a second at most, so that a dense recording takes no longer to fit."""
+    thinned = {}
+    for name in (name for kind in INPUTS for name in quantities(kind) if name in table):
+        rows = np.flatnonzero(np.isfinite(table[name]))
+        rows = rows[np.diff(np.floor(2 * table["time_s"][rows]), prepend=-np.inf) != 0]
+        thinned[name] = np.full(len(table[name]), np.nan)
+        thinned[name][rows] = table[name][rows]
+    kept = np.isfinite([np.full(len(table["time_s"]), np.nan), *thinned.values()]).any(axis=0)
+    columns = {name: table[name] for name in ("time_s", "contact") if name in table} | thinned
+    return {name: values[kept] for name, values in columns.items()}
+
+
+def reference(table: Table, column: str, times_s: Floats) -> Floats:
+    """The cart's average of a column, or else of its `ref_` twin, without values that are far from their neighbours."""
+    for name in (column, f"ref_{column}"):
+        if name in table and (known := np.isfinite(table[name])).any():
+            values = table[name][known]
+            padded = np.pad(values, _NEIGHBOURS, mode="reflect")
+            usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+            sound = (values * _SPIKE_RATIO > usual) & (values < _SPIKE_RATIO * usual)
+            return cart_average({"time_s": table["time_s"][known][sound], name: values[sound]}, name, times_s)
+    return np.full(len(times_s), np.nan)

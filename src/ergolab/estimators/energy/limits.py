@@ -9,11 +9,11 @@ from ergolab.estimators.energy.signals import resting_ml_min
 _RER = (0.7, 1.3)
 
 
-def least_vo2_ml_min(size: float) -> float:
+def least_vo2_ml_min(size: Any) -> Any:
     return 0.7 * resting_ml_min(size)
 
 
-def bounded(vo2_ml_min: Any, vco2_ml_min: Any, size: float) -> tuple[Any, Any]:
+def bounded(vo2_ml_min: Any, vco2_ml_min: Any, size: Any) -> tuple[Any, Any]:
     """VO2 and VCO2, as numbers or arrays."""
     vo2 = np.maximum(vo2_ml_min, least_vo2_ml_min(size))
     return vo2, np.minimum(np.maximum(vco2_ml_min, _RER[0] * vo2), _RER[1] * vo2)

@@ -1,26 +1,26 @@
-"""What the models see each second: heart rate without spikes, ventilation, and the load on a bike or a treadmill."""
+"""What the models see each second: heart rate, ventilation, and the load on a bike or a treadmill, without spikes."""
 
 from collections import deque
 from collections.abc import Callable
-from math import inf, isnan, nan, pow
-from statistics import median
-from typing import NamedTuple
+from itertools import compress
+from math import inf, isnan, nan
+from statistics import median_low
+from typing import Any, NamedTuple
 
 from ergolab.estimators.periodic import Readings
 from ergolab.profile import Subject
-from ergolab.samples import ErgometerState, HeartRate, Ventilation
+from ergolab.samples import ErgometerState, HeartRate, Sample, Ventilation
 from ergolab.topics import MEASURED_ON
 
 INPUTS = (HeartRate, Ventilation, ErgometerState)
+INPUT_NAMES = ("heart_rate", "ventilation", "bike", "treadmill")
 PERIOD_S = 1.0
 TYPICAL_MASS_KG = 70.0
 
-_SPIKE_BPM = 25.0
-_SPIKE_WINDOW_S = 15.0
+_OVERDUE_INTERVALS = 2.5
 _IDLE_S = 120.0  # by then recovery is mostly over, and a machine at a standstill says nothing about the person
 _FASTEST_RUN_KM_H = 26.0
 _WALK_TO_RUN_KM_H = (6.0, 8.0)
-_WATCHED = {"heart_rate_bpm": HeartRate, "ventilation_l_min": Ventilation}
 
 
 class Signals(NamedTuple):
@@ -33,6 +33,8 @@ class Signals(NamedTuple):
     treadmill_ml_min: float = nan
     machine: str = ""
     """`bike` or `treadmill` while one is in use."""
+    overdue: tuple[str, ...] = ()
+    """The inputs whose value is only the last one, held for longer than their sensor usually takes."""
 
 
 def present(signals: Signals) -> list[str]:
@@ -45,9 +47,9 @@ def relative_size(subject: Subject) -> float:
     return (subject.mass_kg or TYPICAL_MASS_KG) / TYPICAL_MASS_KG
 
 
-def resting_ml_min(size: float) -> float:
+def resting_ml_min(size: Any) -> Any:
     """One MET at the typical mass, scaled by Kleiber's law."""
-    return 3.5 * TYPICAL_MASS_KG * pow(size, 0.75)
+    return 3.5 * TYPICAL_MASS_KG * size**0.75
 
 
 def bike_ml_min(power_w: float) -> float:
@@ -65,38 +67,71 @@ def treadmill_ml_min(speed_km_h: float, grade_pct: float, size: float) -> float:
     return per_metre * speed_km_h * 1000 / 60 * size * TYPICAL_MASS_KG
 
 
+class _Limits(NamedTuple):
+    """A spike is further from the window's median than `step`, and than `ratio` times or parts of it."""
+
+    kind: type[Sample]
+    window_s: float
+    step: float
+    ratio: float
+    patience_s: float
+
+
+_LIMITS = {
+    "heart_rate_bpm": _Limits(HeartRate, 15.0, 25.0, 1.0, 5.0),
+    "ventilation_l_min": _Limits(Ventilation, 15.0, 15.0, 2.5, 10.0),
+    "power_w": _Limits(ErgometerState, 5.0, 300.0, 1.0, 3.0),
+    "speed_km_h": _Limits(ErgometerState, 5.0, 12.0, 1.0, 3.0),
+}
+
+
+class _Despiker:
+    def __init__(self, column: str, warn: Callable[[str], None]) -> None:
+        self._column, self._limits, self._warn = column, _LIMITS[column], warn
+        self._recent: deque[tuple[float, float]] = deque()
+        self._intervals_s: deque[float] = deque(maxlen=5)
+        self._value = nan
+
+    def read(self, readings: Readings) -> float:
+        value, limits = readings[self._column], self._limits
+        if readings.is_fresh(self._column):
+            if self._recent:
+                self._intervals_s.append(readings.time_s - self._recent[-1][0])
+            self._recent.append((readings.time_s, value))
+            while self._recent[0][0] <= readings.time_s - limits.window_s:
+                self._recent.popleft()
+            usual = median_low(recent for _, recent in self._recent)
+            low, high = sorted((value, usual))
+            if high - low > limits.step and high > limits.ratio * low:
+                self._warn(f"{MEASURED_ON[limits.kind]}: left out a spike")
+                value = usual
+            self._value = value
+        return nan if isnan(value) else self._value
+
+    def is_overdue(self, readings: Readings) -> bool:
+        age_s = readings.age_s(self._column)
+        return age_s > self._limits.patience_s and age_s > _OVERDUE_INTERVALS * median_low(self._intervals_s or [0.0])
+
+
 class Conditioner:
     def __init__(self, size: float, warn: Callable[[str], None]) -> None:
         self._size, self._warn = size, warn
-        self._recent_bpm: deque[tuple[float, float]] = deque()
-        self._heart_rate_bpm = nan
+        self._despikers = {column: _Despiker(column, warn) for column in _LIMITS}
         self._is_bike = False
         self._loaded_s = -inf
 
     def read(self, readings: Readings) -> Signals:
-        for name, kind in _WATCHED.items():
-            if isnan(readings[name]) and readings.age_s(name) < inf:
-                self._warn(f"{MEASURED_ON[kind]}: stale")
-        return Signals(
-            readings.time_s, self._heart_rate(readings), readings["ventilation_l_min"], *self._load(readings)
-        )
+        for column in ("heart_rate_bpm", "ventilation_l_min"):
+            if isnan(readings[column]) and readings.age_s(column) < inf:
+                self._warn(f"{MEASURED_ON[_LIMITS[column].kind]}: stale")
+        bpm, ventilation_l_min, power_w, speed_km_h = (each.read(readings) for each in self._despikers.values())
+        late = (each.is_overdue(readings) for each in self._despikers.values())
+        load = self._load(readings, power_w, speed_km_h)
+        return Signals(readings.time_s, bpm, ventilation_l_min, *load, tuple(compress(INPUT_NAMES, late)))
 
-    def _heart_rate(self, readings: Readings) -> float:
-        bpm = readings["heart_rate_bpm"]
-        if readings.is_fresh("heart_rate_bpm"):
-            self._recent_bpm.append((readings.time_s, bpm))
-            while self._recent_bpm[0][0] <= readings.time_s - _SPIKE_WINDOW_S:
-                self._recent_bpm.popleft()
-            usual_bpm = median(value for _, value in self._recent_bpm)
-            if abs(bpm - usual_bpm) > _SPIKE_BPM:
-                self._warn(f"{MEASURED_ON[HeartRate]}: left out a spike")
-                bpm = usual_bpm
-            self._heart_rate_bpm = bpm
-        return nan if isnan(bpm) else self._heart_rate_bpm
-
-    def _load(self, readings: Readings) -> tuple[float, float, str]:
+    def _load(self, readings: Readings, power_w: float, speed_km_h: float) -> tuple[float, float, str]:
         """Publishers leave what they do not measure at 0, and bikes report a speed: only a positive value is a sign."""
-        power_w, speed_km_h, grade_pct = readings["power_w"], readings["speed_km_h"], readings["grade_pct"]
+        grade_pct = readings["grade_pct"]
         self._is_bike |= power_w > 0 or readings["cadence_rpm"] > 0
         bike, treadmill = bike_ml_min(power_w), nan
         if not self._is_bike and speed_km_h <= _FASTEST_RUN_KM_H:

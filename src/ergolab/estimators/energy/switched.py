@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ergolab.estimators.calibration import numbers
+from ergolab.estimators.energy.features import BODY_SETS
 from ergolab.estimators.energy.limits import bounded
 from ergolab.estimators.energy.signals import PERIOD_S, Signals, present
 from ergolab.physiology.gas import energy_kcal_min
@@ -52,15 +54,22 @@ def advance(state: State | None, o2: Gas, co2: Gas, size: Any, heart_rate_bpm: A
     )
 
 
+def _gas(constants: Mapping[str, Any]) -> Gas:
+    gas = Gas(*(float(numbers(constants, name)) for name in Gas._fields))
+    if gas.time_constant_s <= 0:
+        raise ValueError("time_constant_s is not above 0")
+    return gas
+
+
 class SwitchedModel:
     def __init__(self, constants: Mapping[str, Any], size: float, warn: Callable[[str], None]) -> None:
-        self._o2, self._co2, self._size = Gas(**constants["o2"]), Gas(**constants["co2"]), size
-        self._sd = constants["sd_kcal_min"]
+        self._o2, self._co2, self._size = _gas(constants["o2"]), _gas(constants["co2"]), size
+        self._sd = {name: numbers(constants["vo2_sd_ml_min"], name, 2).tolist() for name in BODY_SETS}
         self._state: State | None = None
         self._time_s = -inf
 
     def step(self, signals: Signals) -> tuple[float, float, float]:
-        """VO2 and VCO2 in mL/min and the standard deviation of energy in kcal/min; NaN without a sign from the body."""
+        """VO2, VCO2 and the standard deviation of VO2, in mL/min; NaN without a sign from the body."""
         heart_rate_bpm, ventilation_l_min = signals.heart_rate_bpm, signals.ventilation_l_min
         if isnan(heart_rate_bpm) and isnan(ventilation_l_min):
             return nan, nan, nan
@@ -69,4 +78,4 @@ class SwitchedModel:
         self._time_s = signals.time_s
         vo2, vco2 = map(float, bounded(self._state.vo2_ml_min, self._state.vco2_ml_min, self._size))
         at_rest, share = self._sd["+".join(present(signals._replace(machine="")))]
-        return vo2, vco2, at_rest * self._size + share * energy_kcal_min(vo2, vco2)
+        return vo2, vco2, at_rest * self._size + share * vo2

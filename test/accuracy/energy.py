@@ -1,0 +1,135 @@
+"""Leave-one-subject-out accuracy of the energy estimator, as Markdown: python test/accuracy/energy.py DATA_FOLDER"""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from ergolab.estimators.agreement import WARM_UP_S, Agreement, cart_average
+from ergolab.estimators.energy import switched_fit
+from ergolab.estimators.energy.bank import Weights
+from ergolab.estimators.energy.examples import to_example
+from ergolab.estimators.energy.fit import fit_bank, population
+from ergolab.estimators.energy.limits import least_vo2_ml_min
+from ergolab.estimators.energy.personal import personal_bank, personal_switched, ventilation_scale
+from ergolab.estimators.energy.scaling import VentilationScaler
+from ergolab.estimators.energy.stacking import Stack, Z
+from ergolab.physiology.gas import energy_kcal_min
+from ergolab.recordings.studies import load_study
+from ergolab.samples import HeartRate, Ventilation
+from ergolab.table import to_samples
+
+CALIBRATION_TRIAL = {"cycle_prbs": "ramp", "cycle_ramp": None, "treadmill": "pre", "shuttle_run": "day1"}
+BOTH = "heart_rate+ventilation"
+INPUTS = {"heart rate": [1, 0, 0, 0], "ventilation": [0, 1, 0, 0], "both": [1, 1, 0, 0], "both and load": [1, 1, 1, 1]}
+
+
+def rescaled(trial, example, scale):
+    """The trial as an estimator with this calibration would scale it."""
+    scaler = VentilationScaler(scale, example.size, lambda _: None)
+    *_, last = (
+        s for s in to_samples(trial.table, (HeartRate, Ventilation)) if scaler.apply(s) and type(s) is Ventilation
+    )
+    scale = scaler.apply(Ventilation(last.time_s, 1.0)).ventilation_l_min
+    return example if abs(scale - 1) < 0.005 else to_example(trial, scale)
+
+
+def heart_rates(example):
+    return np.array([signals.heart_rate_bpm for signals in example.signals])
+
+
+def fit_line(examples):
+    """Each gas per body mass as a straight line on heart rate. Without VCO2, that is 0.9 of VO2."""
+    bpm = np.concatenate([heart_rates(e)[e.rows("heart_rate")] for e in examples])
+    gases = [np.column_stack([e.vo2_ml_min, e.vco2_ml_min])[e.rows("heart_rate")] / e.size for e in examples]
+    vo2, vco2 = np.concatenate(gases).T
+    return np.polyfit(bpm, np.column_stack([vo2, np.where(np.isnan(vco2), 0.9 * vo2, vco2)]), 1)
+
+
+def estimates(example, bank, switched, line):
+    """VO2, VCO2 and, for the default, VO2's standard deviation."""
+    features = example.features
+    found = {
+        name: Weights(bank).blend(features._replace(trust=features.trust * inputs))
+        for name, inputs in INPUTS.items()
+        if name != "both and load" or features.trust[:, 2:].any()
+    }
+    found["paper"] = switched_fit.simulate(switched[None], [example])[0][..., 0].T
+    found["line"] = example.size * (np.outer(line[0], heart_rates(example)) + line[1][:, None])
+    return found
+
+
+def score(trial, example, found, results):
+    times_s = np.array([signals.time_s for signals in example.signals])
+    vo2, vco2 = (cart_average(trial.table, gas, times_s) for gas in ("vo2_ml_min", "vco2_ml_min"))
+    vo2[times_s < times_s[0] + WARM_UP_S] = np.nan
+    for name, (o2, co2, *sd) in found.items():
+        has_co2 = np.isfinite(vco2).any()
+        ours, cart = (energy_kcal_min(o2, co2), energy_kcal_min(vo2, vco2)) if has_co2 else (o2, vo2)
+        if agreement := Agreement.of(ours, cart):
+            results["error", name].append(agreement.error_pct)
+            results["pairs", name].append((o2, vo2))
+        if sd:
+            mask_on = (vo2 >= least_vo2_ml_min(example.size)) & np.isfinite(ours + cart)
+            results["covered", name] += (np.abs(ours - cart) <= Z * sd[0] * ours / o2)[mask_on].tolist()
+
+
+def leave_one_out(trials):
+    pairs = [(trial, to_example(trial)) for trial in trials]
+    start, usable = switched_fit.to_vector(population()["switched"]), [e for _, e in pairs if e.rows(BOTH).any()]
+    linear = dict(zip(map(id, usable), switched_fit.linearise(start, usable), strict=True))
+    results = defaultdict(lambda: defaultdict(list))
+    for person in dict.fromkeys(trial.person for trial in trials):
+        others = [example for trial, example in pairs if trial.person != person]
+        stack = Stack(others, BOTH)
+        switched = start + switched_fit.step_towards(stack, [linear[id(example)] for example in stack.examples])
+        bank, line = fit_bank(others), fit_line(others)
+        own = {trial.name: (trial, example) for trial, example in pairs if trial.person == person}
+        study = next(iter(own.values()))[0].study
+        first = own.pop(CALIBRATION_TRIAL[study], None)
+        for trial, example in own.values():
+            score(trial, example, estimates(example, bank, switched, line), results[study, "no"])
+        if first:
+            scale = ventilation_scale(first[0])
+            taught = [rescaled(*first, scale)]
+            prior = population()["switched"] | switched_fit.to_constants(switched)
+            switched = switched_fit.to_vector(personal_switched(taught, prior))
+            personal = personal_bank(taught, bank), switched, fit_line(taught)
+            for trial, example in own.values():
+                example = rescaled(trial, example, scale)
+                score(trial, example, estimates(example, *personal), results[study, "yes"])
+    return results
+
+
+def show(title, header, rows):
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(row), "|")
+
+
+def main(folder):
+    results = leave_one_out([trial for study in CALIBRATION_TRIAL for trial in load_study(folder / study)])
+
+    def table(figure, names, summarise):
+        return [
+            [*case, *(f"{summarise(found[figure, name]):.1f}" if found[figure, name] else "-" for name in names)]
+            for case, found in results.items()
+        ]
+
+    case, bank = ["Data", "Calibrated"], [f"`bank`, {name}" for name in INPUTS]
+    errors = table("error", [*INPUTS, "paper", "line"], np.median)
+    show("Median error, %:", [*case, *bank, "`switched`, both", "Heart-rate line"], errors)
+    show("Coverage of the 95 % interval, %:", [*case, *bank], table("covered", INPUTS, lambda c: 100 * np.mean(c)))
+    rows = []
+    for calibrated in ("no", "yes"):
+        found = Agreement.of(*np.hstack(results["cycle_prbs", calibrated]["pairs", "both and load"]))
+        rows.append(
+            ["`bank`, both and load", calibrated, f"{found.bias:.0f}", "{:.0f} to {:.0f}".format(*found.limits)]
+        )
+    rows.append(["Amelard et al. 2021, as published", "no", "-22", "-262 to 218"])
+    show("VO2 on cycle_prbs, mL/min:", ["Method", "Calibrated", "Bias", "Limits of agreement"], rows)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
