@@ -22,6 +22,7 @@ from ergolab.table import Floats, Table, to_samples
 _TRUSTED = 0.7
 _NEIGHBOURS = 15
 _SPIKE_RATIO = 2.5
+_MASK_OFF_ML_MIN = 60.0
 
 
 @dataclass(frozen=True)
@@ -101,5 +102,7 @@ def reference(table: Table, column: str, times_s: Floats) -> Floats:
             padded = np.pad(values, _NEIGHBOURS, mode="reflect")
             usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
             sound = (values * _SPIKE_RATIO > usual) & (values < _SPIKE_RATIO * usual)
+            if column.endswith("_ml_min"):
+                sound &= values > _MASK_OFF_ML_MIN
             return cart_average({"time_s": table["time_s"][known][sound], name: values[sound]}, name, times_s)
     return np.full(len(times_s), np.nan)

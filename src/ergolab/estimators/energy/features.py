@@ -5,6 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ergolab.estimators.energy.signals import INPUT_NAMES, PERIOD_S, Signals, present, resting_ml_min
 from ergolab.table import Floats
@@ -93,7 +94,7 @@ class LowPassBank:
         doubt = np.max(self._doubts * self._was_used, initial=np.exp(-self._run_s / _FIRST_BREATHS_S))
         return Features(np.concatenate(([1.0, self._size], self._means.ravel())), trust, self._unrest.copy(), doubt)
 
-    def _average(self, values: Floats, measured: Floats, gaps_s: Floats, elapsed_s: float) -> None:
+    def _average(self, values: Floats, measured: NDArray[np.bool_], gaps_s: Floats, elapsed_s: float) -> None:
         """A value that ends a gap also stands for the later half of it, since the change may have come at any time."""
         counts = measured[:, None] * (1 - _DECAY ** (1 + gaps_s[:, None] / 2 / PERIOD_S)) / (1 - _DECAY)
         self._weights = self._weights * _DECAY ** (elapsed_s / PERIOD_S) + counts

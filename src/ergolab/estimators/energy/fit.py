@@ -17,7 +17,7 @@ from ergolab.estimators.energy.switched_fit import fit_switched
 from ergolab.estimators.trial import Trial
 from ergolab.table import Floats
 
-_RIDGE = 2.5e-5
+_RIDGE, _RIDGE_WITH_A_LOAD = 2.5e-5, 4e-6  # a load is measured exactly, so its filters may be weighed more boldly
 _STEADY_SHARE, _BOUT_SHARE = 0.015, 0.035
 _STEADY_SHARE_FOR_A_STRAP = 0.08  # heart rate runs high before a test, so tests say little about it at rest
 _WEARABLE_SHARE = 0.02
@@ -60,8 +60,10 @@ def _fit_set(stack: Stack, input_set: str) -> dict[str, Any]:
         share / len(own) * vo2.mean() / own for share, own in ((steady_share, steady[1]), (_BOUT_SHARE, bout[1]))
     ]
 
+    ridge = _RIDGE if input_set in BODY_SETS else _RIDGE_WITH_A_LOAD
+
     def solve(target: Floats) -> Floats:
-        return _least_absolute(features, target, np.concatenate([shares / shares.sum(), *textbook]))
+        return _least_absolute(features, target, np.concatenate([shares / shares.sum(), *textbook]), ridge)
 
     errors = np.abs(vo2 - features @ solve(vo2))[: len(shares)] + _SMALL_ERROR_ML_MIN
     for study in {example.study for example in stack.examples}:  # a study counts for less the noisier it is
@@ -69,12 +71,12 @@ def _fit_set(stack: Stack, input_set: str) -> dict[str, Any]:
     return {"vo2_ml_min": solve(vo2).round(1).tolist(), "excess_co2_ml_min": solve(vco2 - vo2).round(1).tolist()}
 
 
-def _least_absolute(features: Floats, target: Floats, shares: Floats) -> Floats:
+def _least_absolute(features: Floats, target: Floats, shares: Floats, ridge: float) -> Floats:
     """The weights with the least absolute error, which mask-off stretches and spikes barely move, plus a ridge."""
     known = np.isfinite(target)
     A, b, shares = features[known], target[known], shares[known]
     weights: Floats = np.zeros(A.shape[1])
     for _ in range(12):
         weighted = A.T * (shares / np.maximum(np.abs(b - A @ weights), _SMALL_ERROR_ML_MIN))
-        weights = np.linalg.solve(weighted @ A + _RIDGE * np.eye(len(weights)), weighted @ b).astype(float)
+        weights = np.linalg.solve(weighted @ A + ridge * np.eye(len(weights)), weighted @ b).astype(float)
     return weights

@@ -7,7 +7,7 @@ import numpy as np
 
 from ergolab.estimators.calibration import Calibration
 from ergolab.estimators.energy import switched_fit
-from ergolab.estimators.energy.anchors import bouts
+from ergolab.estimators.energy.anchors import anchors
 from ergolab.estimators.energy.bank import Weights
 from ergolab.estimators.energy.examples import Example, reference, to_example
 from ergolab.estimators.energy.features import BODY_SETS, INPUT_SETS, SOURCES, columns
@@ -27,7 +27,7 @@ _GAIN_SD = {"heart_rate": 0.2, "ventilation": 0.2, "bike": 0.04, "treadmill": 0.
 _OFFSET_SD_ML_MIN = {"heart_rate": 200.0, "ventilation": 100.0, "bike": 50.0, "treadmill": 50.0}
 _WEIGHT_SD_ML_MIN = 80.0
 _CO2_SD_SHARE = 0.4
-_KEPT_VARIANCE = 0.17  # of the population's, since part of an error is the day's, which one test cannot show
+_KEPT_VARIANCE = 0.1  # of the population's, since part of an error is the day's, which one test cannot show
 
 
 def calibrate(trials: Sequence[Trial]) -> Calibration | None:
@@ -130,7 +130,7 @@ def _zero_sum(sources: Floats) -> Floats:
 
 def _carry_over(fitted: Mapping[str, Any], prior: Mapping[str, Any], input_set: str) -> dict[str, Any]:
     """A set that the recordings lack takes the change of each input that they have, as far as it leans on it."""
-    rise = np.ptp(bouts(False)[0], axis=0)
+    rise = np.ptp(anchors(False)[0], axis=0)
     weights = np.zeros(len(SOURCES))
     weights[columns(input_set)] = prior[input_set]["vo2_ml_min"]
     changed = weights.copy()

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from itertools import compress
 from math import inf, isnan, nan
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ergolab.estimators.periodic import Readings
+from ergolab.physiology.gas import Amount
 from ergolab.profile import Subject
 from ergolab.samples import ErgometerState, HeartRate, Sample, Ventilation
 from ergolab.topics import MEASURED_ON
@@ -47,9 +48,10 @@ def relative_size(subject: Subject) -> float:
     return (subject.mass_kg or TYPICAL_MASS_KG) / TYPICAL_MASS_KG
 
 
-def resting_ml_min(size: Any) -> Any:
+def resting_ml_min(size: Amount) -> Amount:
     """One MET at the typical mass, scaled by Kleiber's law."""
-    return 3.5 * TYPICAL_MASS_KG * size**0.75
+    resting: Amount = 3.5 * TYPICAL_MASS_KG * size**0.75
+    return resting
 
 
 def bike_ml_min(power_w: float) -> float:
