@@ -84,3 +84,13 @@ def test_several_recordings_are_also_pooled(ergolab):
     assert [part.splitlines()[0] for part in parts] == ["ramp.csv", "steps.csv", "All together"]
     *each, pooled = map(energy_error_pct, parts)
     assert min(each) <= pooled <= max(each)
+
+
+def test_a_calibrated_belt_feeds_energy_offline(command):
+    topics = run(make_lab(activity="cycling"), 240)
+    for name, wanted in (("cart.csv", ("belt", "ventilation")), ("belt.csv", ("belt", "truth/energy"))):
+        with Path(name).open("w") as file:
+            write_csv(join_topics({topic: to_table(topics[topic], TOPICS[topic]) for topic in wanted}), file)
+    assert "energy needs" in command("estimate energy belt.csv")[2]
+    command("calibrate cart.csv --profile me.yaml")
+    assert energy_error_pct(command("validate belt.csv --profile me.yaml")[1]) < 20

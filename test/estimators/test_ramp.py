@@ -22,7 +22,7 @@ def ramp(seed=0, vt1=1800, vt2=2600, peak=3200):
 def test_a_ramp_gives_its_peak_and_both_thresholds_despite_a_slipped_mask(seed):
     table = ramp(seed)
     for gas in ("vo2_ml_min", "vco2_ml_min"):
-        table[gas][150:153] *= 0.1
+        table[gas][250:262] *= 0.1
         table[gas][200] *= 4
     values = calibrate([Trial(table)]).values
     assert values["peak_vo2_ml_min"] == pytest.approx(3200, rel=0.04)
@@ -53,3 +53,11 @@ def test_other_protocols_are_no_ramp(shape):
     times_s = np.arange(900.0)
     vo2 = 400 + 1500 * shape(times_s) + np.random.default_rng(0).normal(0, 60, 900)
     assert find_ramp({"time_s": times_s, "vo2_ml_min": vo2}) is None
+
+
+def test_a_peak_in_litres_is_not_stored():
+    table = ramp()
+    table["vo2_ml_min"] /= 1000
+    fit = calibrate([Trial(table)])
+    assert fit.values is None
+    assert "check the unit" in fit.summary[0]

@@ -25,7 +25,7 @@ def estimate(
     output: OutputOption = None,
 ) -> None:
     """Run one estimator over a recording, and write a table."""
-    from ergolab.estimators.catalog import estimate_table, estimator_class, lacking
+    from ergolab.estimators.catalog import available_columns, estimate_table, estimator_class, lacking
     from ergolab.recordings import load_profile, open_recording
 
     check_output(output, path, profile)
@@ -34,10 +34,11 @@ def estimate(
         assignments(settings, "KEY=VALUE") | ({"method": method} if method else {})
     )
     recording = open_recording(path)
-    if missing := lacking(kind, recording.columns):
+    person = load_profile(profile) if profile else recording.profile
+    if missing := lacking(kind, available_columns(recording.columns, person)):
         raise ErgolabError(f"{kind} needs {missing}, but {path} has only {', '.join(sorted(recording.columns))}")
-    estimator = chosen(parameters, load_profile(profile) if profile else recording.profile)
-    table = estimate_table(kind, estimator, recording.measurements(estimator.inputs))
+    estimator = chosen(parameters, person)
+    table = estimate_table(kind, estimator, recording)
     for note in estimator.notes:
         log.info("%s", note)
     for warning, count in estimator.warning_counts.items():

@@ -38,18 +38,22 @@ def validate(
 
 
 def _compare(path: Path, profile: Path | None, values: dict[str, dict[str, object]]) -> Compared:
-    from ergolab.estimators.catalog import OUTPUT_TOPIC, estimate_table, estimator_class, lacking
-    from ergolab.estimators.validation import pair_with_references
+    from ergolab.estimators.catalog import OUTPUT_TOPIC, available_columns, estimate_table, estimator_class, lacking
+    from ergolab.estimators.validation import pair_with_references, without_mask_off
     from ergolab.recordings import load_profile, open_recording
 
     parameters = {kind: estimator_class(kind).Parameters().updated(given) for kind, given in values.items()}
     recording = open_recording(path)
     compared: Compared = {}
     person = load_profile(profile) if profile else recording.profile
-    for kind in (kind for kind in OUTPUT_TOPIC if not lacking(kind, recording.columns)):
+    references, faint = without_mask_off(recording.table)
+    if faint:
+        log.warning("%s: left out %d cart readings that are too faint; was the mask off?", path, faint)
+    columns = available_columns(recording.columns, person)
+    for kind in (kind for kind in OUTPUT_TOPIC if not lacking(kind, columns)):
         estimator = estimator_class(kind)(parameters.get(kind), person)
-        estimates = estimate_table(kind, estimator, recording.measurements(estimator.inputs))
-        found = pair_with_references(estimates, recording.table, [name for group in estimator.needs for name in group])
+        estimates = estimate_table(kind, estimator, recording)
+        found = pair_with_references(estimates, references, [name for group in estimator.needs for name in group])
         compared |= {(kind, column): pairs for column, pairs in found.items()}
         for text in [*estimator.notes, *estimator.warning_counts] if found else []:
             log.info("%s: %s", kind, text)

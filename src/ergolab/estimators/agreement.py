@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ergolab.table import Floats, Table
 
@@ -54,3 +55,12 @@ def cart_average(table: Table, column: str, times_s: Floats) -> Floats:
     values = values_at(table, column, window_s.ravel()).reshape(window_s.shape)
     counts = np.isfinite(values).sum(axis=1)
     return np.where(counts >= _AVERAGE_S / 2, np.nansum(values, axis=1) / np.maximum(counts, 1), np.nan)
+
+
+def running_median(values: Floats, width: int) -> Floats:
+    """Centred on each value, over an odd width. NaNs are bridged, unless there is nothing else."""
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return values
+    bridged = np.interp(np.arange(len(values)), known, values[known])
+    return np.median(sliding_window_view(np.pad(bridged, width // 2, mode="reflect"), width), axis=1)

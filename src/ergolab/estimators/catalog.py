@@ -1,18 +1,28 @@
 """The estimators by the name that the command and the setups use."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 from ergolab.errors import unknown
 from ergolab.estimators.base import Estimator
 from ergolab.estimators.calibration import Calibration
 from ergolab.estimators.trial import Trial
-from ergolab.samples import Sample
+from ergolab.profile import Profile
+from ergolab.samples import Belt, Sample, Ventilation
 from ergolab.table import Table, to_table
 from ergolab.topics import TOPICS
 
 OUTPUT_TOPIC = {"posture": "posture", "basal": "basal_power", "energy": "energy", "breathing": "ventilation"}
+
+
+class Source(Protocol):
+    """A recording."""
+
+    @property
+    def columns(self) -> set[str]: ...
+
+    def measurements(self, kinds: Collection[type[Sample]]) -> Iterator[Sample]: ...
 
 
 def estimator_class(kind: str) -> type[Estimator[Any, Any]]:
@@ -35,5 +45,24 @@ def calibrations(trials: Sequence[Trial]) -> dict[str, Calibration]:
     return {kind: fit for kind, fit in fits.items() if fit}
 
 
-def estimate_table(kind: str, estimator: Estimator[Any, Any], samples: Iterable[Sample]) -> Table:
+def available_columns(recorded: Collection[str], profile: Profile) -> set[str]:
+    """A calibrated belt gives ventilation, offline as it does live."""
+    return {*recorded, *(["ventilation_l_min"] if "belt" in recorded and "breathing" in profile.calibrations else [])}
+
+
+def estimate_table(kind: str, estimator: Estimator[Any, Any], source: Source) -> Table:
+    samples = source.measurements(estimator.inputs)
+    derived = available_columns(source.columns, estimator.profile) - source.columns
+    if derived and Ventilation in estimator.inputs:
+        estimator.notes.append("using ventilation from the calibrated belt")
+        others = [kind for kind in estimator.inputs if kind is not Ventilation]
+        samples = _with_breaths(source.measurements([Belt, *others]), estimator.profile)
     return to_table(estimator.run(samples), TOPICS[OUTPUT_TOPIC[kind]])
+
+
+def _with_breaths(samples: Iterable[Sample], profile: Profile) -> Iterator[Sample]:
+    breathing = estimator_class("breathing")(profile=profile)
+    for sample in samples:
+        yield sample
+        yield from breathing.update(sample)
+    yield from breathing.flush()

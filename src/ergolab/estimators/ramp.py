@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ergolab.estimators.agreement import values_at
+from ergolab.estimators.agreement import running_median, values_at
 from ergolab.estimators.calibration import Calibration
 from ergolab.estimators.trial import Trial
 from ergolab.physiology.thresholds import Bend, ventilatory_thresholds
@@ -17,6 +17,7 @@ _SHORTEST_S = 240
 _LONGEST_RECORDING_S = 6 * 3600
 _SETTLING_S = 60  # at first CO2 goes into the body's stores, which flattens the V-slope
 _LEAST_RISE = 1.5
+_HUMAN_PEAK_ML_MIN = (250, 8000)
 _COLUMNS = ("vo2_ml_min", "vco2_ml_min", "ventilation_l_min", "heart_rate_bpm", "power_w", "speed_km_h", "grade_pct")
 _AT_THRESHOLD = {"vo2_ml_min": "mL/min of oxygen", "heart_rate_bpm": "beats/min", "power_w": "W"}
 
@@ -72,6 +73,8 @@ def calibrate(trials: Sequence[Trial]) -> Calibration | None:
     if ramp is None:
         return Calibration(None, ["peak VO2, VT1 and VT2 are not discernible: there is no steady 4-minute rise"])
     found, peak = ramp.thresholds(), round(ramp.peak_vo2_ml_min)
+    if not _HUMAN_PEAK_ML_MIN[0] < peak < _HUMAN_PEAK_ML_MIN[1]:
+        return Calibration(None, [f"no person has a peak VO2 of {peak} mL/min; check the unit of vo2_ml_min"])
     per_kg = f" ({peak / mass_kg:.1f} mL/min/kg)" if (mass_kg := trials[0].subject.mass_kg) else ""
     summary = [f"peak VO2 {peak} mL/min{per_kg}; it is the maximum only if the test went to exhaustion"]
     for name, needed in (("vt1", _COLUMNS[1:2]), ("vt2", _COLUMNS[1:3])):
@@ -86,10 +89,10 @@ def calibrate(trials: Sequence[Trial]) -> Calibration | None:
 
 
 def _binned(each_second: Floats) -> Floats:
-    """Means of 10 s, with a cough or a slipped mask held to near the median of its half minute."""
-    usual = np.median(sliding_window_view(np.pad(each_second, 15, mode="reflect"), 31), axis=1)
+    """Means of 10 s, with a cough or a slipped mask held to the median of the two minutes around it."""
+    usual = running_median(each_second, 121)
     reach = 0.3 * np.abs(usual)
-    held = np.where(np.abs(each_second - usual) > reach, usual, each_second)
+    held = np.where(~(np.abs(each_second - usual) <= reach), usual, each_second)
     return np.asarray(held.reshape(-1, _BIN_S).mean(axis=1))
 
 
