@@ -60,6 +60,20 @@ def test_a_ventilation_sensor_of_any_scale_serves_with_or_without_vco2(missing):
     assert max(errors) < error(None, "ventilation_l_min")
 
 
+@pytest.mark.parametrize("scale", [0.001, 10, 1000])
+def test_a_scale_beyond_any_lungs_is_applied_before_screening(scale):
+    found, modest = (error(fitted(ride(scale=s)), "ventilation_l_min", scale=s) for s in (scale, 4))
+    assert found == pytest.approx(modest, abs=1e-4)
+
+
+def test_of_different_scales_the_last_is_kept_and_none_is_said_to_be_none():
+    mixed = calibrate([Trial(ride(scale=0.1)), Trial(ride())])
+    assert mixed.values["ventilation"] == pytest.approx(fitted(ride())["ventilation"], rel=0.01)
+    assert "keeping that of the last" in mixed.summary[-1]
+    assert not any("differs" in line for line in calibrate([Trial(ride(scale=1.1)), Trial(ride())]).summary)
+    assert "now uncalibrated" in calibrate([Trial(drop(ride(), "ventilation_l_min"))]).summary[2]
+
+
 def test_mask_off_and_spikes_barely_move_the_fit_and_are_reported():
     table = ride()
     for column in ("vo2_ml_min", "vco2_ml_min", "ventilation_l_min"):

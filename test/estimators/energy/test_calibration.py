@@ -1,9 +1,10 @@
 import json
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
 import pytest
-from estimators.energy.streams import METHODS, estimate
+from estimators.energy.streams import METHODS, estimate, steady
 
 from ergolab.errors import ErgolabError
 from ergolab.estimators.energy import EnergyEstimator, EnergyParameters, calibrate, fit_population
@@ -64,6 +65,11 @@ def of_the_fit_person():
     return fitted(record(FIT))
 
 
+@cache
+def clean_error_pct(inputs=BODY):
+    return error_pct(of_the_fit_person(), inputs=inputs)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("inputs", [BODY, BODY[:1]], ids="+".join)
 def test_calibration_halves_the_error_of_someone_unusual(method, inputs):
@@ -73,7 +79,9 @@ def test_calibration_halves_the_error_of_someone_unusual(method, inputs):
 
 
 def test_inputs_that_the_test_lacked_gain_too():
-    values = fitted(only(record(FIT), "heart_rate_bpm", "vo2_ml_min"))
+    calibration = calibrate([Trial(only(record(FIT), "heart_rate_bpm", "vo2_ml_min"), SUBJECT)])
+    assert any("ventilation is now uncalibrated" in line for line in calibration.summary)
+    values = calibration.values
     assert error_pct(values) < error_pct(None)
 
     # The same ride costs both people the same, so the fit person's slow heart should no longer lower the estimate.
@@ -84,23 +92,34 @@ def test_inputs_that_the_test_lacked_gain_too():
     assert abs(after - ordinary) < abs(before - ordinary) / 2
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("seconds", "noise"), [(130, 0.3), (400, 0.4)])
-def test_a_short_or_noisy_test_leaves_an_ordinary_person_no_worse_off(method, seconds, noise):
-    before = error_pct(None, ORDINARY, method=method)
+def test_a_short_or_noisy_test_leaves_an_ordinary_person_no_worse_off(seconds, noise):
+    before = {method: error_pct(None, ORDINARY, method=method) for method in METHODS}
     for seed in range(2):
         table = record(ORDINARY, seconds, seed)
         wander = np.repeat(np.random.default_rng(seed).normal(1, noise, seconds // 10), 10)
         table["vo2_ml_min"] *= wander
         table["vco2_ml_min"] *= wander
-        assert error_pct(fitted(table), ORDINARY, method=method) < before + 2
+        values = fitted(table)
+        for method in METHODS:
+            assert error_pct(values, ORDINARY, method=method) < before[method] + 2
 
 
 def test_spikes_and_a_mask_taken_off_do_not_spoil_it():
     table = record(FIT)
     for gas in ("vo2_ml_min", "vco2_ml_min"):
         table[gas][100::37], table[gas][300:360] = 9000.0, 5.0
-    assert error_pct(fitted(table)) < error_pct(of_the_fit_person()) + 1.5
+    assert error_pct(fitted(table)) < clean_error_pct() + 1.5
+
+
+def test_ventilation_through_a_mask_that_is_off_is_left_out_with_its_gases():
+    off, unrecorded = record(FIT), record(FIT)
+    for column in ("vo2_ml_min", "vco2_ml_min", "ventilation_l_min"):
+        off[column][250:290] *= 0.08
+        unrecorded[column][250:290] = np.nan
+    values = fitted(off)
+    assert values == fitted(unrecorded)
+    assert error_pct(values) < clean_error_pct() + 1
 
 
 @pytest.mark.parametrize("scale", [0.1, 10.0, 1000.0])
@@ -108,7 +127,7 @@ def test_ventilation_may_have_any_scale_and_may_return_to_litres(scale):
     table = record(FIT)
     table["ventilation_l_min"] *= scale
     values = fitted(table)
-    assert error_pct(values, inputs=BODY[1:], scale=scale) < error_pct(of_the_fit_person(), inputs=BODY[1:]) + 2
+    assert error_pct(values, inputs=BODY[1:], scale=scale) < clean_error_pct(BODY[1:]) + 2
     assert error_pct(values, scale=1.0) < 25  # the scale took in this person's sparing breathing too
 
 
@@ -118,7 +137,7 @@ def test_a_sparse_recording_with_ref_columns_and_no_vco2_will_do():
     for offset, name in enumerate((*BODY, "ref_vo2_ml_min")):
         sparse[name] = np.full(48_000, np.nan)
         sparse[name][offset::100] = dense[name.removeprefix("ref_")]
-    assert error_pct(fitted(sparse)) == pytest.approx(error_pct(of_the_fit_person()), abs=1)
+    assert error_pct(fitted(sparse)) == pytest.approx(clean_error_pct(), abs=1)
 
 
 def test_too_little_gives_no_calibration():
@@ -128,14 +147,39 @@ def test_too_little_gives_no_calibration():
     assert "record more" in brief.summary[0]
 
 
-@pytest.mark.parametrize("damage", [{"ventilation_scale": 0}, {"bank": {"heart_rate": {}}}, {"bank": 3}])
+@pytest.mark.parametrize("damage", [{"ventilation_scale": 0}, {"bank": {"heart_rate": {}}}, {"bank": 3}, {"bank": {}}])
 def test_a_damaged_calibration_is_a_clear_error(damage):
     with pytest.raises(ErgolabError, match="energy calibration is damaged"):
         make(of_the_fit_person() | damage)
 
 
+@pytest.mark.parametrize(
+    ("method", "damage"),
+    [
+        ("bank", lambda bank: bank.pop("heart_rate+ventilation+bike")),
+        ("bank", lambda bank: bank["heart_rate+bike"]["vo2_ml_min"].__setitem__(0, 50_000)),
+        ("bank", lambda bank: bank["ventilation"]["excess_co2_ml_min"].__setitem__(0, -50_000)),
+        ("switched", lambda switched: switched.pop("o2")),
+        ("switched", lambda switched: switched["o2"].update(falling_gain=500)),
+    ],
+)
+def test_missing_or_impossible_constants_are_refused(method, damage):
+    values = deepcopy(of_the_fit_person())
+    damage(values[method])
+    with pytest.raises(ErgolabError, match="energy calibration is damaged"):
+        make(values, method)
+
+
+def test_more_uptake_than_anyone_has_is_invalid():
+    values = deepcopy(of_the_fit_person())
+    values["switched"]["o2"].update(rising_gain=150, falling_gain=150, offset_ml_min=-14_000)
+    estimator = make(values, "switched")
+    assert not estimate(steady(5, 190.0), estimator)["valid"].any()
+    assert "than anyone has" in estimator.warnings[0]
+
+
 def test_a_population_of_fit_people_gives_defaults_that_suit_them(monkeypatch):
-    trials = [Trial(record(FIT, seed=seed, treadmill=seed % 2), SUBJECT) for seed in range(4)]
+    trials = [Trial(record(FIT, 360, seed, treadmill=seed % 2), SUBJECT) for seed in range(4)]
     constants = json.loads(json.dumps(fit_population(trials), allow_nan=False))
     before = [error_pct(None, method=method) for method in METHODS]
     monkeypatch.setattr(estimator_module, "population", lambda: constants)

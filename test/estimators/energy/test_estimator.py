@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 from math import inf, nan
 
 import numpy as np
@@ -12,14 +13,19 @@ each_method = pytest.mark.parametrize("method", METHODS)
 RATES = [name for name in quantities(EnergyExpenditure) if name != "total_energy_kcal"]
 
 
+@cache
+def clean_ride(method):
+    return estimate(ride(100), make(method))
+
+
 @each_method
 @pytest.mark.parametrize("value", [nan, inf, -1.0])
 @pytest.mark.parametrize("kind", [HeartRate, Ventilation, ErgometerState])
 def test_one_bad_value_leaves_no_trace(method, value, kind):
-    samples = ride(150)
+    samples = ride(100)
     found = estimate(altered(samples, kind, [50], **{quantities(kind)[0]: value}), make(method))
     assert found["valid"].all()
-    assert found["energy_kcal_min"] == pytest.approx(estimate(samples, make(method))["energy_kcal_min"], rel=0.01)
+    assert found["energy_kcal_min"] == pytest.approx(clean_ride(method)["energy_kcal_min"], rel=0.01)
 
 
 @each_method
@@ -47,10 +53,10 @@ def test_a_strap_off_the_skin_is_not_believed(method):
 
 @each_method
 def test_a_lost_strap_leaves_ventilation_to_carry_on(method):
-    found = estimate(without(ride(1200), HeartRate, 100, inf), make(method))
-    never_worn = estimate(without(ride(1200), HeartRate, 0, inf), make(method))
+    late_s = 1000 if method == "switched" else 300  # the switch remembers the strap through a filter of 200 s
+    found = estimate(without(ride(late_s + 200), HeartRate, 100, inf), make(method))
+    never_worn = estimate(without(ride(late_s + 200), HeartRate, 0, inf), make(method))
     assert found["valid"].all()
-    late_s = 1000  # the switch remembers the strap through a filter of 200 s
     apart = np.abs(during(found, "vo2_ml_min", late_s) / during(never_worn, "vo2_ml_min", late_s) - 1)
     assert np.quantile(apart, 0.9) < 0.01  # the switch may still flip a second apart
 
@@ -82,7 +88,7 @@ def test_a_looped_recording_gives_the_same_output_twice(method):
 @each_method
 @pytest.mark.parametrize("cut_s", [1, 10, 97])
 def test_the_past_does_not_depend_on_the_future(method, cut_s):
-    whole, start = estimate(ride(150), make(method)), estimate(ride(cut_s), make(method))
+    whole, start = clean_ride(method), estimate(ride(cut_s), make(method))
     np.testing.assert_equal(start, {name: values[:cut_s] for name, values in whole.items()})
 
 

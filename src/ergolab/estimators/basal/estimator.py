@@ -1,7 +1,7 @@
 """Feeds the observer from live samples, and says when it cannot."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf, isnan, sqrt
 from statistics import median
 
@@ -18,7 +18,7 @@ from ergolab.estimators.calibration import reading_calibration
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
 from ergolab.parameters import parameter
 from ergolab.physiology.gas import CO2_G_PER_ML
-from ergolab.samples import BasalPower, ErgometerState, GasExchange, Ventilation
+from ergolab.samples import BasalPower, ErgometerState, GasExchange, Sample, Ventilation
 from ergolab.table import Floats
 from ergolab.topics import MEASURED_ON
 
@@ -64,8 +64,11 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
         self._prior_sd_w: float = population["prior_sd_w"]
         self._cart_error = SensorError(**population["cart_error"])
         self._ventilation_error = SensorError(**population["ventilation_error"])
+        typical = Rider.typical(self.profile.subject)
         with reading_calibration("basal"):
-            self._rider = Rider.typical(self.profile.subject) if stored is None else Rider.from_values(stored)
+            self._rider = typical if stored is None else Rider.from_values(stored)
+        self._ventilation_scale = typical.ventilation.moderate_reading / self._rider.ventilation.moderate_reading
+        self._ventilation = self._rider.ventilation.times(self._ventilation_scale)
         if self.parameters.method in ("paper", "proportional"):
             self.notes.append("using the paper's nominal subject")
             self._model = PAPER_SUBJECT
@@ -83,6 +86,11 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
             self.notes.append("the proportional observer does not estimate basal power: it stays at the nominal value")
             return np.append(design_gain(proportional_plant(self._model), "hinf").gain, 0)
         return design_gain(extended_plant(self._model, theta), "h2" if method == "h2" else "hinf").gain
+
+    def _accept(self, raw: Sample) -> list[BasalPower]:
+        if isinstance(raw, Ventilation):  # screening takes ventilation to be in litres
+            raw = replace(raw, ventilation_l_min=raw.ventilation_l_min * self._ventilation_scale)
+        return super()._accept(raw)
 
     def _start(self) -> None:
         self._observer: Observer | None = None
@@ -125,7 +133,7 @@ class BasalEstimator(PeriodicEstimator[BasalParameters, BasalPower]):
     def _vco2(self, readings: Readings) -> tuple[float, SensorError, str]:
         """The cart's reading, else that of ventilation, scaled to agree with the cart when both were last there."""
         cart = readings["vco2_ml_min"]
-        mapped = float(self._rider.ventilation.vco2_ml_min(readings["ventilation_l_min"]))
+        mapped = float(self._ventilation.vco2_ml_min(readings["ventilation_l_min"]))
         if readings.is_fresh("vco2_ml_min") and not isnan(mapped):
             self._cart_over_mapped.append(cart / mapped)
         mapped *= median(self._cart_over_mapped or [1.0])

@@ -14,6 +14,7 @@ from ergolab.estimators.basal.rider import Rider
 from ergolab.estimators.basal.rides import per_step
 from ergolab.estimators.basal.ventilation import VentilationMap
 from ergolab.estimators.calibration import Calibration
+from ergolab.estimators.cart import NO_VENTILATION, SCALES_DIFFER, scales_differ, sensor_scale
 from ergolab.estimators.trial import Trial
 from ergolab.physiology.gas import CO2_G_PER_ML, O2_G_PER_ML
 from ergolab.table import Floats, Table, measured_columns
@@ -51,6 +52,8 @@ class _Ride:
     gases_ml_min: Floats
     """VO2 and VCO2, in two rows."""
     ventilation: Floats
+    """In the sensor's own unit."""
+    ventilation_scale: float | None
     left_out: int
 
 
@@ -66,7 +69,11 @@ def calibrate(trials: Sequence[Trial]) -> Calibration | None:
     if steps < _FEWEST_STEPS or left_out > steps:
         return Calibration(None, ["needs 3 minutes of pedalling with a VO2 that suits the power; check mask and units"])
     physiology = _fit_physiology(rides, _with_rest(rides, typical.physiology))
-    ventilation, about_ventilation = _fit_ventilation(rides, physiology, typical.ventilation)
+    scales = [ride.ventilation_scale for ride in rides if ride.ventilation_scale]
+    alike = [
+        ride for ride in rides if ride.ventilation_scale and not scales_differ([ride.ventilation_scale, scales[-1]])
+    ]
+    ventilation, about_ventilation = _fit_ventilation(alike, physiology, typical.ventilation)
     try:
         gain = design_gain(extended_plant(physiology.model(), typical.theta), "h2").gain
     except ErgolabError as error:
@@ -77,6 +84,8 @@ def calibrate(trials: Sequence[Trial]) -> Calibration | None:
         f"from {steps * PERIOD_S / 60:.0f} minutes of pedalling; {left_out * PERIOD_S:.0f} s left out as implausible",
         about_ventilation,
     ]
+    if len(alike) < len(scales):
+        summary.append(SCALES_DIFFER)
     if not any(np.isfinite(ride.gases_ml_min[1]).any() for ride in rides):
         summary.append("no VCO2, so RQ and the anaerobic threshold are the population's")
     return Calibration(Rider(physiology, ventilation, gain, typical.theta).values(), summary)
@@ -108,8 +117,12 @@ def _screened(table: Table, typical: Physiology) -> _Ride:
     ratio = gases / _predict(typical, power_w)
     odd = ((ratio < _BELIEVABLE[0]) | (ratio > _BELIEVABLE[1])).any(axis=0)
     gases[:, odd] = np.nan
-    ventilation = np.where(np.isfinite(gases[0]), per_step(table, "ventilation_l_min", _LONGEST_GAP_S), np.nan)
-    return _Ride(power_w, gases, ventilation, int(odd.sum()))
+    scale = sensor_scale(table, typical.rest_o2_ml_min * _BELIEVABLE[0])
+    ventilation = np.full(len(power_w), np.nan)
+    if scale:
+        litres = table | {"ventilation_l_min": table["ventilation_l_min"] * scale}  # as screening takes it to be
+        ventilation = per_step(litres, "ventilation_l_min", _LONGEST_GAP_S) / scale
+    return _Ride(power_w, gases, np.where(np.isfinite(gases[0]), ventilation, np.nan), scale, int(odd.sum()))
 
 
 def _running_median(values: Floats, steps: int) -> Floats:
@@ -178,23 +191,17 @@ def _fit_ventilation(
     rides: Sequence[_Ride], physiology: Physiology, typical: VentilationMap
 ) -> tuple[VentilationMap, str]:
     """The sensor's scale, then the person's slope. Without a measured VCO2, the model's stands in."""
+    if sum(np.isfinite(ride.ventilation).sum() for ride in rides) < _FEWEST_STEPS:
+        return typical, NO_VENTILATION
     reading = np.concatenate([ride.ventilation for ride in rides])
     measured = np.concatenate([ride.gases_ml_min[1] for ride in rides])
     modelled = np.concatenate([_predict(physiology, ride.power_w)[1] for ride in rides])
     known = np.isfinite(reading)
-    if known.sum() < _FEWEST_STEPS:
-        return typical, "too little ventilation between 0.1 and 400 to scale a sensor, so it must give true litres"
     reading, vco2 = reading[known], np.where(np.isnan(measured), modelled, measured)[known]
-
-    def scaled(log_scale: float) -> VentilationMap:
-        scale = exp(log_scale)
-        return replace(
-            typical, moderate_reading=typical.moderate_reading * scale, co2_ml_per_unit=typical.co2_ml_per_unit / scale
-        )
 
     log_scale = log(np.median(reading * typical.co2_ml_per_unit / vco2))
     for _ in range(5):
-        errors = np.log(vco2 / scaled(log_scale).vco2_ml_min(reading))
+        errors = np.log(vco2 / typical.times(exp(log_scale)).vco2_ml_min(reading))
         log_scale -= float(np.median(errors))
     sd = _sd_of_mean(errors)
     # The effort is read off VCO2, since noise in the reading would fake a slope.
@@ -206,6 +213,6 @@ def _fit_ventilation(
     slope = float(np.clip(slope, -_MOST_SPREADS * _SLOPE_SPREAD, _MOST_SPREADS * _SLOPE_SPREAD))
     doubt = sd**2 + _SESSION_SCALE**2 + (_SLOPE_SPREAD * centre) ** 2  # an easy test says less of hard efforts
     log_scale *= 1 - exp(-((log_scale / _TRUE_LITRES) ** 2) / 2) * doubt / (doubt + _SCALE_SPREAD**2)
-    fitted = scaled(log_scale)
+    fitted = typical.times(exp(log_scale))
     fitted = replace(fitted, slope=fitted.slope + slope, co2_ml_per_unit=fitted.co2_ml_per_unit * exp(-slope * centre))
-    return fitted, f"ventilation reads {exp(log_scale):.2f} times a typical person's litres; use the same sensor"
+    return fitted, f"ventilation reads {exp(log_scale):.3g} times a typical person's litres; use the same sensor"

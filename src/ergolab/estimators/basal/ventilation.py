@@ -1,7 +1,7 @@
 """VCO2 from exhaled volume, for when there is no cart."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp
 
 import numpy as np
@@ -29,6 +29,12 @@ class VentilationMap:
         """For true litres, from the weights of `ventilation_terms`."""
         level, slope, curvature, by_mass = weights
         return VentilationMap(_MODERATE_L_MIN * exp(traits[0]), exp(level + by_mass * traits[0]), slope, curvature)
+
+    def times(self, scale: float) -> "VentilationMap":
+        """The same map, for readings that are this many times larger."""
+        return replace(
+            self, moderate_reading=self.moderate_reading * scale, co2_ml_per_unit=self.co2_ml_per_unit / scale
+        )
 
     def effort(self, reading: Batch) -> Batch:
         return np.clip(np.log(reading / self.moderate_reading), *_EFFORTS)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ergolab.estimators.calibration import numbers
+from ergolab.estimators.energy.anchors import anchors
 from ergolab.estimators.energy.features import INPUT_SETS, SOURCES, Features, LowPassBank, columns
-from ergolab.estimators.energy.limits import bounded
+from ergolab.estimators.energy.limits import bounded, check_light_work
 from ergolab.estimators.energy.signals import INPUT_NAMES, Signals
 from ergolab.table import Floats
 
@@ -28,6 +29,12 @@ class Weights:
             self._vo2[used, index] = numbers(constants[name], "vo2_ml_min", len(used))
             self._excess_co2[used, index] = numbers(constants[name], "excess_co2_ml_min", len(used))
         self._sd = np.abs([numbers(constants[name], "vo2_sd_ml_min", SD_TERMS) for name in INPUT_SETS])
+
+    def check(self) -> None:
+        for index, name in enumerate(INPUT_SETS):
+            features, vo2, vco2 = anchors("treadmill" in name)
+            check_light_work(f"{name} vo2_ml_min", features @ self._vo2[:, index], vo2)
+            check_light_work(f"{name} excess_co2_ml_min", features @ self._excess_co2[:, index], vco2 - vo2)
 
     def gases(self, features: Features) -> tuple[Floats, Floats]:
         vo2, _ = bounded(features.means @ self._vo2, 0.0, features.size)
@@ -57,6 +64,10 @@ class Weights:
 class BankModel:
     def __init__(self, constants: Mapping[str, Any], size: float, warn: Callable[[str], None]) -> None:
         self._bank, self._weights, self._warn = LowPassBank(size), Weights(constants), warn
+
+    def check(self) -> None:
+        """Raises ValueError if the constants can be nobody's."""
+        self._weights.check()
 
     def step(self, signals: Signals) -> tuple[float, float, float]:
         """VO2, VCO2 and the standard deviation of VO2, in mL/min; NaN without a sign from the body."""

@@ -11,6 +11,7 @@ from ergolab.estimators.energy.scaling import VentilationScaler
 from ergolab.estimators.energy.signals import INPUTS, PERIOD_S, TYPICAL_MASS_KG, Conditioner, relative_size
 from ergolab.estimators.energy.switched import SwitchedModel
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
+from ergolab.estimators.screening import PLAUSIBLE
 from ergolab.parameters import parameter
 from ergolab.physiology.gas import W_PER_KCAL_MIN, energy_kcal_min, mets, substrates_g_min
 from ergolab.samples import EnergyExpenditure, Sample
@@ -47,8 +48,8 @@ class EnergyEstimator(PeriodicEstimator[EnergyParameters, EnergyExpenditure]):
                 self._ventilation_scale = float(numbers(personal, "ventilation_scale"))
                 if self._ventilation_scale <= 0:
                     raise ValueError("ventilation_scale is not above 0")
-                self._constants = self._constants | personal[method]
-                _MODELS[method](self._constants, self._size, self._warn)
+                self._constants = personal[method]
+                _MODELS[method](self._constants, self._size, self._warn).check()
         self.notes.append("calibrated for this person" if personal else "using population defaults")
         if self.profile.subject.mass_kg is None:
             self.notes.append(f"no mass_kg in the profile: assuming {TYPICAL_MASS_KG:g} kg, and giving no METs")
@@ -67,6 +68,9 @@ class EnergyEstimator(PeriodicEstimator[EnergyParameters, EnergyExpenditure]):
         vo2, vco2, vo2_sd = self._model.step(self._conditioner.read(readings))
         if isnan(vo2):
             self._warn("no estimate without heart_rate or ventilation")
+            return self.invalid(time_s)
+        if vo2 > PLAUSIBLE["vo2_ml_min"][1]:
+            self._warn("more oxygen uptake than anyone has; check the sensors and the calibration")
             return self.invalid(time_s)
         kcal_min = energy_kcal_min(vo2, vco2)
         if time_s - self._valid_s < 1.5 * PERIOD_S:

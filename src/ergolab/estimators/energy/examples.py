@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergolab.errors import ErgolabError
-from ergolab.estimators.agreement import WARM_UP_S, cart_average
+from ergolab.estimators.agreement import WARM_UP_S
 from ergolab.estimators.base import EstimatorParameters
+from ergolab.estimators.cart import reference
 from ergolab.estimators.energy.features import Features, features_of
 from ergolab.estimators.energy.limits import least_vo2_ml_min
 from ergolab.estimators.energy.signals import INPUT_NAMES, INPUTS, PERIOD_S, Conditioner, Signals, relative_size
@@ -20,9 +21,6 @@ from ergolab.samples import Sample, quantities
 from ergolab.table import Floats, Table, to_samples
 
 _TRUSTED = 0.7
-_NEIGHBOURS = 15
-_SPIKE_RATIO = 2.5
-_MASK_OFF_ML_MIN = 60.0
 
 
 @dataclass(frozen=True)
@@ -92,17 +90,3 @@ def _inputs(table: Table) -> Table:
     kept = np.isfinite([np.full(len(table["time_s"]), np.nan), *thinned.values()]).any(axis=0)
     columns = {name: table[name] for name in ("time_s", "contact") if name in table} | thinned
     return {name: values[kept] for name, values in columns.items()}
-
-
-def reference(table: Table, column: str, times_s: Floats) -> Floats:
-    """The cart's average of a column, or else of its `ref_` twin, without values that are far from their neighbours."""
-    for name in (column, f"ref_{column}"):
-        if name in table and (known := np.isfinite(table[name])).any():
-            values = table[name][known]
-            padded = np.pad(values, _NEIGHBOURS, mode="reflect")
-            usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
-            sound = (values * _SPIKE_RATIO > usual) & (values < _SPIKE_RATIO * usual)
-            if column.endswith("_ml_min"):
-                sound &= values > _MASK_OFF_ML_MIN
-            return cart_average({"time_s": table["time_s"][known][sound], name: values[sound]}, name, times_s)
-    return np.full(len(times_s), np.nan)

@@ -1,15 +1,17 @@
 """Fits both methods to one person, moving from the population only as far as the recordings warrant."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ergolab.estimators.calibration import Calibration
+from ergolab.estimators.cart import NO_VENTILATION, SCALES_DIFFER, scales_differ, sensor_scale, without_mask_off
 from ergolab.estimators.energy import switched_fit
 from ergolab.estimators.energy.anchors import anchors
 from ergolab.estimators.energy.bank import Weights
-from ergolab.estimators.energy.examples import Example, reference, to_example
+from ergolab.estimators.energy.examples import Example, to_example
 from ergolab.estimators.energy.features import BODY_SETS, INPUT_SETS, SOURCES, columns
 from ergolab.estimators.energy.fit import population
 from ergolab.estimators.energy.limits import least_vo2_ml_min
@@ -20,8 +22,6 @@ from ergolab.estimators.trial import Trial
 from ergolab.table import Floats, measured_columns
 
 _LEAST_S = 60.0
-_AIR_PER_O2 = 28.0
-_NATURAL_SCALE = 0.5  # the logarithm of a scale that is as likely to be the person's breathing as their sensor
 # How much people differ: in the gain of each input's part of the estimate, in its offset, and in any single weight.
 _GAIN_SD = {"heart_rate": 0.2, "ventilation": 0.2, "bike": 0.04, "treadmill": 0.07}
 _OFFSET_SD_ML_MIN = {"heart_rate": 200.0, "ventilation": 100.0, "bike": 50.0, "treadmill": 50.0}
@@ -32,7 +32,7 @@ _KEPT_VARIANCE = 0.1  # of the population's, since part of an error is the day's
 
 def calibrate(trials: Sequence[Trial]) -> Calibration | None:
     """From one person's trials with a reference VO2 and heart rate or ventilation. None if no trial has them."""
-    trials = [trial for trial in trials if _has_columns(trial)]
+    trials = [replace(trial, table=without_mask_off(trial.table)) for trial in trials if _has_columns(trial)]
     if not trials:
         return None
     scales = [ventilation_scale(trial) for trial in trials]
@@ -49,8 +49,10 @@ def calibrate(trials: Sequence[Trial]) -> Calibration | None:
     ]
     if not 0.8 < known[-1] < 1.25:
         summary.append(f"ventilation does not look like L/min: it will be multiplied by {known[-1]:.3g}")
-    if max(known) > 1.5 * min(known):
-        summary.append("the scale of ventilation differs between the recordings: keeping that of the last")
+    if scales_differ(known):
+        summary.append(SCALES_DIFFER)
+    if not any(scales):
+        summary.append(NO_VENTILATION)
     if not any(np.isfinite(example.vco2_ml_min).any() for example in examples):
         summary.append("no reference VCO2: RER stays the population's")
     switched = personal_switched(examples, population()["switched"])
@@ -67,16 +69,7 @@ def _seconds(examples: Sequence[Example], input_set: str) -> float:
 
 
 def ventilation_scale(trial: Trial) -> float | None:
-    """What turns the sensor's values into L/min. One near 1 is taken to be 1, and left to the weights."""
-    if "ventilation_l_min" not in measured_columns(trial.table):
-        return None
-    times_s = np.unique(trial.table["time_s"] // EVERY) * EVERY
-    vo2, air = (reference(trial.table, column, times_s) for column in ("vo2_ml_min", "ventilation_l_min"))
-    known = (vo2 > least_vo2_ml_min(relative_size(trial.subject))) & (air > 0)
-    if not known.any():
-        return None
-    logarithm = np.log(_AIR_PER_O2 / 1000 * np.median(vo2[known] / air[known]))
-    return float(np.exp(logarithm**5 / (logarithm**4 + _NATURAL_SCALE**4)))
+    return sensor_scale(trial.table, least_vo2_ml_min(relative_size(trial.subject)))
 
 
 def _error_pct(examples: Sequence[Example], constants: Mapping[str, Any], input_set: str) -> float:

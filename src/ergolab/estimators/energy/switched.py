@@ -8,12 +8,13 @@ import numpy as np
 
 from ergolab.estimators.calibration import numbers
 from ergolab.estimators.energy.features import BODY_SETS
-from ergolab.estimators.energy.limits import bounded
+from ergolab.estimators.energy.limits import bounded, check_light_work
 from ergolab.estimators.energy.signals import PERIOD_S, Signals, present
 from ergolab.physiology.gas import energy_kcal_min
 
 _ALPHA = 1 - (1 - 0.001) ** (PERIOD_S / 0.2)  # the paper's 0.001, taken to be at its sensors' period of 0.2 s
 _TYPICAL_RER = 0.9
+_LIGHT_BPM, _LIGHT_L_MIN, _LIGHT_ML_MIN = 100.0, 25.0, 850.0
 
 
 class Gas(NamedTuple):
@@ -67,6 +68,11 @@ class SwitchedModel:
         self._sd = {name: numbers(constants["vo2_sd_ml_min"], name, 2).tolist() for name in BODY_SETS}
         self._state: State | None = None
         self._time_s = -inf
+
+    def check(self) -> None:
+        """Raises ValueError if the constants can be nobody's."""
+        for name, gas, drive in (("o2", self._o2, _LIGHT_BPM), ("co2", self._co2, _LIGHT_L_MIN)):
+            check_light_work(name, gas.steady(drive, np.array([-1, 1])), _LIGHT_ML_MIN)
 
     def step(self, signals: Signals) -> tuple[float, float, float]:
         """VO2, VCO2 and the standard deviation of VO2, in mL/min; NaN without a sign from the body."""
