@@ -12,13 +12,16 @@ SYNC := $(UV) sync --frozen --inexact
 # colcon gets an environment without ergolab in it, so that only what colcon installs can run.
 COLCON_ENV := $(CURDIR)/.tools/colcon
 
-.PHONY: sim test lint colcon venv
+.PHONY: sim test bench lint colcon venv
 
 sim: venv
 	.venv/bin/ergolab up sim --duration 480 --speed 10
 
 test: venv
 	.venv/bin/pytest -n 3
+
+bench: venv
+	@status=0; for file in test/benchmarks/bench_*.py; do .venv/bin/python $$file || status=1; done; exit $$status
 
 lint: venv
 	$(UV) lock --check

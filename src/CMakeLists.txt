@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(ergolab NONE)
 
-set(nodes basal breathing energy posture recorder replay simulator)
+set(nodes basal breathing chamber energy posture recorder replay response simulator)
 
 function(install_executable path module argument)
   configure_file(executable.in "${path}" @ONLY)

@@ -55,6 +55,8 @@ class ErgometerState(Sample):
     cadence_rpm: float = nan
     speed_km_h: float = nan
     grade_pct: float = nan
+    stair_direction: float = nan
+    """1 going up, -1 going down, 0 otherwise."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +70,32 @@ class ErgometerCommand(Sample):
 class GasExchange(Sample):
     vo2_ml_min: float = nan
     vco2_ml_min: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class GasEstimate(GasExchange):
+    """Gas exchange that was worked out, not measured. It travels in the same ROS message."""
+
+    valid: bool = False
+    vo2_sd_ml_min: float = nan
+    vco2_sd_ml_min: float = nan
+    rq: float = nan
+    rq_sd: float = nan
+    energy_kcal_min: float = nan
+    energy_sd_kcal_min: float = nan
+    total_energy_kcal: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class ChamberAir(Sample):
+    """Flows are STPD, and fractions are of dry air."""
+
+    flow_in_l_min: float = nan
+    flow_out_l_min: float = nan
+    o2_in_pct: float = nan
+    co2_in_pct: float = nan
+    o2_out_pct: float = nan
+    co2_out_pct: float = nan
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,9 +3,11 @@
 from ergolab.samples import (
     BasalPower,
     Belt,
+    ChamberAir,
     EnergyExpenditure,
     ErgometerCommand,
     ErgometerState,
+    GasEstimate,
     GasExchange,
     HeartRate,
     Imu,
@@ -21,13 +23,21 @@ MEASUREMENTS: dict[str, type[Sample]] = {
     "ventilation": Ventilation,
     "ergometer/state": ErgometerState,
     "gas_exchange": GasExchange,
+    "chamber/air": ChamberAir,
 }
-ESTIMATES: dict[str, type[Sample]] = {"posture": Posture, "basal_power": BasalPower, "energy": EnergyExpenditure}
+ESTIMATES: dict[str, type[Sample]] = {
+    "posture": Posture,
+    "basal_power": BasalPower,
+    "energy": EnergyExpenditure,
+    "response": GasEstimate,
+    "chamber/gas_exchange": GasEstimate,
+}
 TRUTHS: dict[str, type[Sample]] = {
     "truth/posture": Posture,
     "truth/basal_power": BasalPower,
     "truth/energy": EnergyExpenditure,
     "truth/heart_rate": HeartRate,
+    "truth/chamber/gas_exchange": GasEstimate,
 }
 COMMANDS: dict[str, type[Sample]] = {"ergometer/command": ErgometerCommand}
 TOPICS = MEASUREMENTS | ESTIMATES | TRUTHS | COMMANDS

@@ -2,11 +2,13 @@
 
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ergolab.estimators.agreement import WARM_UP_S, Agreement, cart_average
+from ergolab.estimators.cart import without_mask_off
 from ergolab.estimators.energy import switched_fit
 from ergolab.estimators.energy.bank import Weights
 from ergolab.estimators.energy.examples import to_example
@@ -91,8 +93,9 @@ def leave_one_out(trials):
         for trial, example in own.values():
             score(trial, example, estimates(example, bank, switched, line), results[study, "no"])
         if first:
-            scale = ventilation_scale(first[0])
-            taught = [rescaled(*first, scale)]
+            lesson = replace(first[0], table=without_mask_off(first[0].table))
+            scale = ventilation_scale(lesson)
+            taught = [rescaled(lesson, to_example(lesson), scale)]
             prior = population()["switched"] | switched_fit.to_constants(switched)
             switched = switched_fit.to_vector(personal_switched(taught, prior))
             personal = personal_bank(taught, bank), switched, fit_line(taught)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from ergolab.estimators.agreement import Agreement, cart_average, values_at
-from ergolab.estimators.validation import pair_with_references, without_mask_off
+from ergolab.estimators.cart import without_mask_off
+from ergolab.estimators.validation import pair_with_references
 
 
 def test_the_figures_match_the_closed_form_for_normal_errors():
@@ -35,7 +36,6 @@ def test_an_input_is_never_its_own_reference_and_a_truth_outranks_the_cart():
 
 
 def test_a_mask_that_is_off_is_no_reference_but_a_rest_is():
-    vo2 = np.repeat([2500.0, 30, 2500, 400, 2500], 60)
-    table, faint = without_mask_off({"time_s": np.arange(300.0), "vo2_ml_min": vo2})
-    assert faint == 60
+    vo2 = np.repeat([1800.0, 30, 1800, 400, 1800], 60)
+    table = without_mask_off({"time_s": np.arange(300.0), "vo2_ml_min": vo2})
     np.testing.assert_array_equal(np.isnan(table["vo2_ml_min"]), vo2 == 30)

@@ -12,7 +12,9 @@ from rosbags.highlevel import AnyReader
 from ergolab import __version__
 from ergolab.nodes.setups import load_setup
 from ergolab.recordings import load_profile, open_recording
-from ergolab.topics import COMMANDS, TOPICS
+
+SIMULATED = """imu/data_raw heart_rate belt ventilation ergometer/state gas_exchange posture basal_power energy response
+truth/posture truth/basal_power truth/energy truth/heart_rate diagnostics"""
 
 
 def read_bag(folder):
@@ -28,7 +30,7 @@ def test_a_run_as_fast_as_it_can_go_is_recorded_whole(lab):
     lab.ergolab("up", "sim", "--duration", 30, "--speed", 10000, "--record", "bag").ends_cleanly()
     bag = lab.folder / "bag"
     topics = read_bag(bag)
-    assert topics.keys() == {f"/{topic}" for topic in TOPICS.keys() - COMMANDS.keys()} | {"/diagnostics"}
+    assert topics.keys() == {f"/{topic}" for topic in SIMULATED.split()}
     for topic in ("/imu/data_raw", "/posture"):
         assert [seconds(message) for message in topics[topic]] == pytest.approx(np.arange(3001) / 100)
     assert [seconds(message) for message in topics["/energy"]] == list(range(31))

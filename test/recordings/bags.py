@@ -29,7 +29,8 @@ def serialised(sample, stamp_ns):
         unknown, level = np.zeros(9), _new("geometry_msgs/Quaternion", 0, 0, 0, 1)
         message = TYPES.types[name](header, level, unknown, gyro, unknown, acc, unknown)
     else:
-        message = TYPES.types[name](header=header, **values)
+        rest = {field: field == "valid" or np.nan for field, _ in TYPES.fielddefs[name][1][1:]}
+        message = TYPES.types[name](header=header, **rest | values)
     return bytes(TYPES.serialize_cdr(message, name))
 
 

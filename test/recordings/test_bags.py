@@ -35,7 +35,9 @@ def bag(tmp_path):
     return write_bag(tmp_path / "bag", MEASURED + OTHERS, origin_ns=DATE_NS, profile=PROFILE, setup="nodes: {}\n")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in dict.fromkeys(TOPICS.values()) if kind is not Imu])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in {type_name(kind): kind for kind in TOPICS.values()}.values() if kind is not Imu]
+)
 def test_a_sample_has_the_fields_of_its_message(kind):
     assert [name for name, _ in TYPES.fielddefs[type_name(kind)][1][1:]] == [item.name for item in fields(kind)[1:]]
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from ergolab.simulation import Lab, SimulationParameters
 
+SENSORS = SimulationParameters().sensors
+
 
 class Run(defaultdict):
     def __init__(self):
@@ -20,8 +22,8 @@ def make_lab(**values):
 
 
 def run(lab, duration_s):
-    published = Run()
-    for _ in range(round(duration_s / Lab.STEP_S)):
+    published, end_s = Run(), lab.next_s + duration_s - Lab.STEP_S / 2
+    while lab.next_s < end_s:
         for topic, sample in lab.step():
             published[topic].append(sample)
     return published

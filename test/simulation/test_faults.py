@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from simulation.runs import make_lab, run
+from simulation.runs import SENSORS, make_lab, run
 
 from ergolab.samples import ErgometerCommand, quantities
-from ergolab.topics import MEASUREMENTS, TOPICS
+from ergolab.topics import TOPICS
 
 DURATION_S = 20
 
@@ -28,7 +28,7 @@ def changed(faulty, sound):
     return {topic for topic in sound if rows(faulty[topic]) != rows(sound[topic])}
 
 
-@pytest.mark.parametrize("topic", MEASUREMENTS)
+@pytest.mark.parametrize("topic", SENSORS)
 def test_dropouts_remove_samples_of_their_sensor_alone(sound, topic):
     faulty = run(riding(dropout_rate_per_min=30, dropout_length_s=1.5, dropout_sensors=[topic]), DURATION_S)
     assert changed(faulty, sound) == {topic}
@@ -42,7 +42,7 @@ def test_dropouts_have_the_stated_rate_and_length():
     assert gaps_s[gaps_s > 0.015].min() == pytest.approx(0.11)
 
 
-@pytest.mark.parametrize("topic", MEASUREMENTS)
+@pytest.mark.parametrize("topic", SENSORS)
 def test_spikes_disturb_samples_of_their_sensor_alone(sound, topic):
     faulty = run(riding(spike_rate_per_min=30, spike_sensors=[topic]), DURATION_S)
     assert changed(faulty, sound) == {topic}

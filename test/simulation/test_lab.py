@@ -2,11 +2,11 @@ import sys
 
 import numpy as np
 import pytest
-from simulation.runs import make_lab, run
+from simulation.runs import SENSORS, make_lab, run
 
 from ergolab.errors import ErgolabError
 from ergolab.samples import ErgometerCommand, quantities
-from ergolab.topics import MEASUREMENTS, TOPICS, TRUTHS
+from ergolab.topics import TOPICS, TRUTHS
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +15,7 @@ def demonstration():
 
 
 def test_every_topic_is_live_at_its_rate_from_time_zero(demonstration):
-    assert set(demonstration) == {*MEASUREMENTS, *TRUTHS}
+    assert set(demonstration) == {*SENSORS, *TRUTHS} - {"truth/chamber/gas_exchange"}
     rates_hz = {"imu/data_raw": 100, "belt": 25, "truth/posture": 20, "ergometer/state": 2}
     for topic in set(demonstration) - {"ventilation", "gas_exchange"}:
         rate_hz = rates_hz.get(topic, 1)
@@ -73,7 +73,7 @@ def test_a_seed_repeats_its_run_and_another_differs_on_every_sensor():
         return run(lab, 12)
 
     first, again, other = noisy(1), noisy(1), noisy(2)
-    for topic in MEASUREMENTS:
+    for topic in SENSORS:
         assert repr(first[topic]) == repr(again[topic]) != repr(other[topic])
 
 

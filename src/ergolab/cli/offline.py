@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def estimate(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="energy, basal, breathing or posture.")],
+    kind: Annotated[str, typer.Argument(help="energy, basal, breathing, response, chamber or posture.")],
     path: RecordingArgument,
     profile: ProfileOption = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help="Another method than the default.")] = None,

@@ -38,17 +38,22 @@ def validate(
 
 
 def _compare(path: Path, profile: Path | None, values: dict[str, dict[str, object]]) -> Compared:
+    import numpy as np
+
+    from ergolab.estimators.cart import without_mask_off
     from ergolab.estimators.catalog import OUTPUT_TOPIC, available_columns, estimate_table, estimator_class, lacking
-    from ergolab.estimators.validation import pair_with_references, without_mask_off
+    from ergolab.estimators.validation import pair_with_references
     from ergolab.recordings import load_profile, open_recording
 
     parameters = {kind: estimator_class(kind).Parameters().updated(given) for kind, given in values.items()}
     recording = open_recording(path)
     compared: Compared = {}
     person = load_profile(profile) if profile else recording.profile
-    references, faint = without_mask_off(recording.table)
-    if faint:
-        log.warning("%s: left out %d cart readings that are too faint; was the mask off?", path, faint)
+    references = recording.table
+    if "vo2_ml_min" in recording.columns:
+        references = without_mask_off(references)
+        if faint := np.isnan(references["vo2_ml_min"]).sum() - np.isnan(recording.table["vo2_ml_min"]).sum():
+            log.warning("%s: left out %d cart readings that are too faint; was the mask off?", path, faint)
     columns = available_columns(recording.columns, person)
     for kind in (kind for kind in OUTPUT_TOPIC if not lacking(kind, columns)):
         estimator = estimator_class(kind)(parameters.get(kind), person)

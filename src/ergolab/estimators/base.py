@@ -35,6 +35,8 @@ class Estimator(ABC, Generic[P, E]):
     inputs: ClassVar[tuple[type[Sample], ...]]
     needs: ClassVar[tuple[tuple[str, ...], ...]]
     """The columns that it cannot do without: at least one from each group."""
+    is_live = True
+    """False for a method that needs the whole recording, and so gives its estimates only in `flush`."""
 
     def __init__(self, parameters: P | None = None, profile: Profile | None = None) -> None:
         self.parameters = parameters or self.Parameters()

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ergolab.estimators.agreement import WARM_UP_S, cart_average, running_median, values_at
+from ergolab.estimators.agreement import WARM_UP_S, cart_average, values_at
 from ergolab.physiology.gas import energy_kcal_min
 from ergolab.table import Floats, Table, measured_columns
 
 _GASES = ("vo2_ml_min", "vco2_ml_min")
 _AVERAGED = (*_GASES, "energy_kcal_min")
 _COMPARED = (*_AVERAGED, "basal_power_w", "ventilation_l_min", "breath_rate_per_min", "tidal_volume_l", "depth_m")
-_FAINTEST_ML_MIN, _FAINT_SHARE = 80.0, 0.1
 _SPREADS = {
     "vo2_ml_min": "vo2_sd_ml_min",
     "vco2_ml_min": "vco2_sd_ml_min",
@@ -55,19 +54,6 @@ def pair_with_references(estimates: Table, recorded: Table, inputs: Collection[s
             sd = estimates.get(_SPREADS.get(column, ""), np.full(len(times_s), np.nan))
             found[column] = Pairs(estimates[column][rows], reference[rows], sd[rows])
     return found
-
-
-def without_mask_off(table: Table) -> tuple[Table, int]:
-    """The table less the cart's readings that are too faint to be a person's, and how many those are."""
-    if "vo2_ml_min" not in table:
-        return table, 0
-    rows = np.flatnonzero(np.isfinite(table["vo2_ml_min"]))
-    vo2 = table["vo2_ml_min"][rows]
-    off = rows[running_median(vo2, 5) < np.maximum(_FAINTEST_ML_MIN, _FAINT_SHARE * running_median(vo2, 241))]
-    gases = {gas: table[gas].copy() for gas in _GASES if gas in table}
-    for values in gases.values():
-        values[off] = np.nan
-    return table | gases, len(off)
 
 
 def _with_derived(table: Table) -> Table:

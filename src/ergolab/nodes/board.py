@@ -4,12 +4,13 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from math import isfinite, nan
 
-from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level
+from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level, silent_after_s
 from ergolab.samples import Sample, quantities
 from ergolab.topics import TRUTHS
 
 _TRUTHS_KEPT = 60
 _RATE_OVER_S = 10.0
+_STALE_AFTER_S = 10.0
 
 
 @dataclass
@@ -76,7 +77,7 @@ class Board:
     def truth(self, topic: str) -> Sample | None:
         """The simulator's truth at the time of the topic's latest sample."""
         time_s, nearest = self.latest[topic].time_s, None
-        for truth in reversed(self._truths.get(f"truth/{topic}", ())):
+        for truth in reversed(self._truths.get("truth/energy" if topic == "response" else f"truth/{topic}", ())):
             if nearest and abs(truth.time_s - time_s) > abs(nearest.time_s - time_s):
                 break
             nearest = truth
@@ -87,5 +88,5 @@ class Board:
         (start_s, before), (end_s, after) = self._history[0], self._history[-1]
         return (after[topic] - before[topic]) / (end_s - start_s or nan)
 
-    def age_s(self, topic: str) -> float:
-        return self.elapsed_s - self._seen_s[topic]
+    def is_stale(self, topic: str) -> bool:
+        return self.elapsed_s - self._seen_s[topic] > max(_STALE_AFTER_S, silent_after_s(topic))

@@ -5,18 +5,17 @@ from functools import cache, partial
 from math import inf
 from typing import Any, ClassVar
 
+from ergolab.errors import ErgolabError
 from ergolab.estimators.base import Estimator
 from ergolab.estimators.catalog import OUTPUT_TOPIC, estimator_class
 from ergolab.nodes.base import LabNode, Placement
-from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level
+from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level, silent_after_s
 from ergolab.nodes.profiles import WithProfile, profile_named
+from ergolab.recordings.documents import within
 from ergolab.samples import Sample
 from ergolab.topics import MEASURED_ON
 
-_SILENT_AFTER_S = 5.0
-_SLOW_INPUTS_SILENT_AFTER_S = {"ventilation": 15.0, "gas_exchange": 15.0}  # they come once a breath
 _INVALID_EVERY_S = 1.0
-_STARTING_S = 15.0
 
 
 @dataclass
@@ -35,6 +34,7 @@ class EstimatorNode(LabNode[Any]):
         self.estimator = self._build(self.parameters)
         self._publish = self.publisher_of(OUTPUT_TOPIC[self.kind])
         self._topics = [MEASURED_ON[kind] for kind in self.estimator.inputs]
+        self._first_due_s = silent_after_s(self._topics[0])
         self._heard: dict[str, _Heard] = {}
         self._started_s = self.now_s()
         self._valid, self._was_valid = True, False
@@ -57,7 +57,7 @@ class EstimatorNode(LabNode[Any]):
             self.finish()
             return
         last = max(self._heard.values(), key=lambda heard: heard.at_s, default=None)
-        limit_s = self.parameters.max_gap_s if last else _SILENT_AFTER_S
+        limit_s = self.parameters.max_gap_s if last else self._first_due_s
         last = last or _Heard(self._started_s, self._started_s)
         stamp_s = last.stamp_s + now_s - last.at_s
         if now_s - last.at_s > limit_s and abs(stamp_s - self._marked_until_s) >= _INVALID_EVERY_S:
@@ -74,7 +74,8 @@ class EstimatorNode(LabNode[Any]):
             problems += self.estimator.warnings
         values = {f"note {number}": note for number, note in enumerate(self.estimator.notes, 1)}
         values |= {text: str(count) for text, count in self.estimator.warning_counts.items()}
-        if not self._valid and not problems and self.now_s() - self._started_s < _STARTING_S and not self._was_valid:
+        is_early = not self._was_valid and self.now_s() - self._started_s < 3 * self._first_due_s
+        if is_early and not self._valid and not problems:
             return Health(Level.OK, "starting", values)
         if not self._valid:
             return Health(
@@ -87,7 +88,11 @@ class EstimatorNode(LabNode[Any]):
         return Health(Level.OK, f"ok, without {', '.join(unused)}" if unused else "ok", values)
 
     def _build(self, parameters: Any) -> Estimator[Any, Any]:
-        return estimator_class(self.kind)(parameters, profile_named(parameters.profile))
+        with within(self.get_name()):
+            estimator = estimator_class(self.kind)(parameters, profile_named(parameters.profile))
+            if not estimator.is_live:
+                raise ErgolabError(f"{parameters.method} needs the whole recording; use it with ergolab estimate")
+        return estimator
 
     def _receive(self, topic: str, sample: Sample) -> None:
         # A fast run's ticks trail its samples, whose stamps are then the better clock.
@@ -105,8 +110,8 @@ class EstimatorNode(LabNode[Any]):
 
     def _is_silent(self, topic: str) -> bool:
         if topic not in self._heard:
-            return self.now_s() - self._started_s > _SILENT_AFTER_S
-        limit_s = min(_SLOW_INPUTS_SILENT_AFTER_S.get(topic, _SILENT_AFTER_S), self.parameters.max_gap_s)
+            return self.now_s() - self._started_s > self._first_due_s
+        limit_s = min(silent_after_s(topic), self.parameters.max_gap_s)
         return bool(self.now_s() - self._heard[topic].at_s > limit_s)
 
     def _has_publisher(self, topic: str) -> bool:

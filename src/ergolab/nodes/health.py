@@ -21,3 +21,8 @@ class Health:
     level: Level = Level.OK
     message: str = "ok"
     values: Mapping[str, str] = field(default_factory=dict)
+
+
+def silent_after_s(topic: str) -> float:
+    """Some topics come once a breath, and a room's once a minute."""
+    return 180.0 if topic.startswith("chamber/") else 15.0 if topic in ("ventilation", "gas_exchange") else 5.0

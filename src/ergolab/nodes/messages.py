@@ -4,6 +4,7 @@ import os
 import re
 from functools import cache
 from importlib import import_module
+from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,9 @@ class MessageFiller:
     def __init__(self, kind: type[Sample]) -> None:
         self._fields = [(name, type(default)) for name, default in message_fields(kind)]
         self.message = message_class(type_name(kind))()
+        for name, field_type in self.message.get_fields_and_field_types().items():
+            if field_type == "double":
+                setattr(self.message, name, nan)
         if kind is Imu:
             self.message.header.frame_id = "imu_link"
             self.message.orientation_covariance[0] = -1.0  # REP 145: raw data has no orientation

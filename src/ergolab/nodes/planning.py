@@ -85,7 +85,7 @@ def _set(nodes: Nodes, kinds: Iterable[str], option: str, **values: object) -> N
 
 def _check_outputs(nodes: Nodes) -> None:
     simulators = _named(nodes, ["simulator"])
-    publishers = {nodes[name].remap.get(topic, topic): name for name in simulators for topic in MEASUREMENTS}
+    publishers = {nodes[name].remap.get(t, t): name for name in simulators for t in nodes[name].parameters.sensors}
     for name in _named(nodes, OUTPUT_TOPIC):
         topic = _output(nodes[name])
         if publishers.setdefault(topic, name) != name:

@@ -7,7 +7,7 @@ from ergolab.nodes.base import Placement
 from ergolab.nodes.source import SourceNode, SourceParameters
 from ergolab.samples import ErgometerCommand, Sample
 from ergolab.simulation import Lab, SimulationParameters
-from ergolab.topics import MEASUREMENTS, TRUTHS
+from ergolab.topics import TRUTHS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,20 +21,18 @@ class SimulatorNode(SourceNode[SimulatorParameters]):
     def __init__(self, placement: Placement) -> None:
         super().__init__(placement)
         self._lab = Lab(self.parameters)
-        self._steps = 0
         self.listen("ergometer/command", self._obey)
         real_time = self.parameters.speed == 1 and not self.get_parameter("use_sim_time").value
-        self.start([*MEASUREMENTS, *TRUTHS], on_system_clock=real_time)
+        self.start([*self.parameters.sensors, *TRUTHS], on_system_clock=real_time)
 
     def reconfigure(self, parameters: SimulatorParameters) -> None:
         self._lab.parameters = parameters
         super().reconfigure(parameters)
 
     def next_s(self) -> float:
-        return self._steps * Lab.STEP_S
+        return self._lab.next_s
 
     def advance(self) -> Iterable[tuple[str, Sample]]:
-        self._steps += 1
         return self._lab.step()
 
     def _obey(self, command: Sample) -> None:

@@ -92,7 +92,7 @@ class Bag:
 
     def _samples(self, topics: Collection[str] | None = None) -> Iterator[tuple[str, Sample]]:
         for topic, ros_type, time_ns, message in self._messages(topics):
-            yield topic, to_sample(message, _KINDS[ros_type], (time_ns - self._origin_ns) / 1e9)
+            yield topic, to_sample(message, TOPICS.get(topic) or _KINDS[ros_type], (time_ns - self._origin_ns) / 1e9)
 
     def _messages(self, topics: Collection[str] | None) -> Iterator[tuple[str, str, int, Any]]:
         """The topic, type, stamp and content of each message on these standard topics, or on any of a known type."""

@@ -6,13 +6,14 @@ from math import nan
 from typing import Any
 
 from ergolab.caching import per_class
-from ergolab.samples import Imu, Sample
+from ergolab.samples import GasEstimate, Imu, Sample
 
+_OTHER_NAMES: dict[type[Sample], str] = {Imu: "sensor_msgs/msg/Imu", GasEstimate: "ergolab_msgs/msg/GasExchange"}
 _NOT_MEASURED = -1.0  # sensor_msgs/Imu says so in the first cell of a covariance
 
 
 def type_name(kind: type[Sample]) -> str:
-    return f"{'sensor_msgs' if kind is Imu else 'ergolab_msgs'}/msg/{kind.__name__}"
+    return _OTHER_NAMES.get(kind, f"ergolab_msgs/msg/{kind.__name__}")
 
 
 @per_class

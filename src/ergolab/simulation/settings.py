@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 
-from ergolab.parameters import Parameters, parameter
+from ergolab.parameters import parameter
 from ergolab.simulation.people import PRESETS
+from ergolab.simulation.room import RoomParameters
 from ergolab.topics import MEASUREMENTS
 
 _SENSORS = tuple(MEASUREMENTS)
+_WITHOUT_ROOM = tuple(topic for topic in _SENSORS if topic != "chamber/air")
+_ACTIVITIES = ("rest", "cycling", "squats", "both", "treadmill", "stairs", "injection")
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimulationParameters(Parameters):
+class SimulationParameters(RoomParameters):
     """Who is simulated, what they do, and what goes wrong. Every fault is off by default."""
 
     subject: str = parameter("untrained", "The virtual person.", choices=tuple(PRESETS), fixed=True)
     seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**32 - 1), fixed=True)
-    activity: str = parameter(
-        "both", "What the subject does; `both` makes every topic live.", choices=("rest", "cycling", "squats", "both")
-    )
+    activity: str = parameter("both", "What the subject does; `both` makes every topic live.", choices=_ACTIVITIES)
+    sensors: tuple[str, ...] = parameter(_WITHOUT_ROOM, "The topics to publish.", choices=_SENSORS, fixed=True)
     dropout_rate_per_min: float = parameter(0.0, "How often each sensor falls silent.", unit="1/min", within=(0, 600))
     dropout_length_s: float = parameter(3.0, "How long each silence lasts.", unit="s", within=(0, 86400))
     dropout_sensors: tuple[str, ...] = parameter(_SENSORS, "The topics that drop out.", choices=_SENSORS)

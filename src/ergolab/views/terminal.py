@@ -17,7 +17,6 @@ from ergolab.views.readings import READINGS, Reading
 
 _TABLE_EVERY_S = 0.5
 _LINE_EVERY_S = 2.0
-_STALE_AFTER_S = 15.0
 _STYLES = {Level.OK: "", Level.WARN: "yellow", Level.ERROR: "bold red", Level.STALE: "dim"}
 
 
@@ -94,7 +93,7 @@ def _live_table(board: Board) -> Group:
     table = _table(f"ergolab {_clock(board.elapsed_s)}   Ctrl-C stops", "value", "truth", "rate/Hz")
     for reading in _shown(board):
         value, truth = map(reading.text, _now(board, reading))
-        stale = board.age_s(reading.topic) > _STALE_AFTER_S
+        stale = board.is_stale(reading.topic)
         rate = f"{board.rate_hz(reading.topic):.1f}".replace("nan", "-")
         cells = ("stale", truth, "0.0") if stale else (value, truth, rate)
         table.add_row(reading.label, *cells, reading.unit, reading.topic, style="dim" if stale else "")
@@ -110,7 +109,7 @@ def _lines(board: Board, said: dict[str, str]) -> Iterator[str]:
             yield f"{clock} {node}: {health.message}\n"
     for reading in _shown(board):
         value, truth = map(reading.text, _now(board, reading))
-        shown = "stale" if board.age_s(reading.topic) > _STALE_AFTER_S else f"{value} {reading.unit}".strip()
+        shown = "stale" if board.is_stale(reading.topic) else f"{value} {reading.unit}".strip()
         cells.append(f"{reading.label} {shown}" + f" (truth {truth})" * (truth != "-"))
     if cells:
         yield f"{clock} {', '.join(cells)}\n"
