@@ -13,7 +13,14 @@ from ergolab.samples import Belt, Sample, Ventilation
 from ergolab.table import Table, to_table
 from ergolab.topics import TOPICS
 
-OUTPUT_TOPIC = {"posture": "posture", "basal": "basal_power", "energy": "energy", "breathing": "ventilation"}
+OUTPUT_TOPIC = {
+    "posture": "posture",
+    "basal": "basal_power",
+    "energy": "energy",
+    "breathing": "ventilation",
+    "response": "response",
+    "chamber": "chamber/gas_exchange",
+}
 
 
 class Source(Protocol):

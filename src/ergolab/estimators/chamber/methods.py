@@ -1,0 +1,150 @@
+"""The three ways from readings to each gas's source, before the nitrogen balance."""
+
+from collections import deque
+from math import exp, inf, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ergolab.estimators.chamber.air import Pair, Reading
+from ergolab.estimators.chamber.kalman import State, advance, discretise, first_state, smooth
+from ergolab.estimators.chamber.settings import ChamberParameters
+
+_PAPER_MODEL, _PAPER_SOURCE, _PAPER_NOISE = 1e-12, 25e-4, 1e-8
+_DRIFT = 1e-12
+_CHANGE_MIN = 2.0
+"""About how long gas exchange takes to follow a change of activity."""
+_SURPRISE_SDS = 3.0
+_REWEIGHTINGS = 4
+_GASES = (0, 1)
+
+
+class Sources(NamedTuple):
+    """In L/min, positive into the room."""
+
+    time_s: float
+    mean: Pair = (nan, nan)
+    variance: Pair = (nan, nan)
+    displaced: Pair = (nan, nan)
+
+
+class Method:
+    def __init__(self, parameters: ChamberParameters, volume_l: float) -> None:
+        self._parameters, self._volume_l = parameters, volume_l
+        self._adapts = parameters.adapt != "none" and parameters.preset != "paper"
+
+    def add(self, reading: Reading, change_l_min: float) -> list[Sources]:
+        """`change_l_min` is how far heart rate or load say that gas exchange is about to move."""
+        raise NotImplementedError
+
+    def finish(self) -> list[Sources]:
+        return []
+
+    def _variances(self, minutes: Any, change_l_min: Any) -> tuple[Any, Any]:
+        """What the source and the fraction gain in a minute."""
+        if self._parameters.preset == "paper":  # the paper adds its constants times the squared period at each step
+            return _PAPER_SOURCE * minutes, _PAPER_MODEL * minutes
+        return (self._parameters.rate_change_ml_min / 1000) ** 2 + change_l_min**2 / _CHANGE_MIN, _DRIFT
+
+    def _noise(self, reading: Reading) -> Pair:
+        return (_PAPER_NOISE, _PAPER_NOISE) if self._parameters.preset == "paper" else reading.noise
+
+
+class Filter(Method):
+    _states: list[State]
+
+    def add(self, reading: Reading, change_l_min: float) -> list[Sources]:
+        noise = self._noise(reading)
+        if reading.minutes == inf:
+            self._states = [first_state(reading.outlet[gas], noise[gas]) for gas in _GASES]
+            self._misses, self._miss_variances = [0.0, 0.0], [0.0, 0.0]
+            return [Sources(reading.time_s)]
+        walk, drift = self._variances(reading.minutes, change_l_min)
+        if self._adapts:
+            walk += max([self._unexplained_l_min(reading, gas) for gas in _GASES]) ** 2 / _CHANGE_MIN
+        for gas in _GASES:
+            air = reading.minutes, reading.flow_l_min, reading.inlet[gas]
+            step = discretise(self._volume_l, *air, walk, drift, reading.outlet[gas], noise[gas])
+            (self._states[gas],) = advance(self._states[gas], [tuple(map(float, step))])
+        o2, co2 = self._states
+        return [Sources(reading.time_s, (o2[1], co2[1]), (o2[4], co2[4]), reading.displaced)]
+
+    def _unexplained_l_min(self, reading: Reading, gas: int) -> float:
+        """The error in the source that recent innovations show, beyond what chance gives."""
+        c, u, cc, cu, uu = self._states[gas]
+        kept = exp(-reading.flow_l_min * reading.minutes / self._volume_l)
+        gain = (1 - kept) / reading.flow_l_min
+        miss = reading.outlet[gas] - kept * c - gain * u - (1 - kept) * reading.inlet[gas]
+        spread = kept**2 * cc + 2 * kept * gain * cu + gain**2 * uu + _DRIFT * reading.minutes + reading.noise[gas]
+        old = exp(-reading.minutes / _CHANGE_MIN)
+        self._misses[gas] = old * self._misses[gas] + (1 - old) * miss
+        self._miss_variances[gas] = old**2 * self._miss_variances[gas] + (1 - old) ** 2 * spread
+        excess = max(self._misses[gas] ** 2 - _SURPRISE_SDS**2 * self._miss_variances[gas], 0.0)
+        return float(self._volume_l * excess**0.5 / max(_CHANGE_MIN, reading.minutes))
+
+
+class Smoother(Method):
+    def __init__(self, parameters: ChamberParameters, volume_l: float) -> None:
+        super().__init__(parameters, volume_l)
+        self._stretch: list[tuple[Reading, float]] = []
+
+    def add(self, reading: Reading, change_l_min: float) -> list[Sources]:
+        done = self.finish() if reading.minutes == inf else []
+        self._stretch.append((reading, change_l_min))
+        return done
+
+    def finish(self) -> list[Sources]:
+        stretch, self._stretch = self._stretch, []
+        if len(stretch) < 2:
+            return [Sources(reading.time_s) for reading, _ in stretch]
+        readings = [reading for reading, _ in stretch]
+        minutes, flow, change = np.array([(one.minutes, one.flow_l_min, change) for one, change in stretch[1:]]).T
+        inlet, outlet, noise = np.array([(*one.inlet, *one.outlet, *self._noise(one)) for one in readings]).T.reshape(
+            3, 2, -1
+        )
+        steady, drift = self._variances(minutes, change)
+        walk = steady
+        for _ in range(1 + _REWEIGHTINGS * self._adapts):
+            found = [
+                smooth(
+                    first_state(float(outlet[gas, 0]), float(noise[gas, 0])),
+                    discretise(
+                        self._volume_l, minutes, flow, inlet[gas, 1:], walk, drift, outlet[gas, 1:], noise[gas, 1:]
+                    ),
+                )
+                for gas in _GASES
+            ]
+            mean, variance = np.array(found).transpose(1, 2, 0)
+            # Where the last pass moved, the next may move faster: a heavy-tailed walk, by reweighting.
+            walk = steady + np.mean(np.diff(mean, axis=0) ** 2, axis=1) / minutes**2 * _CHANGE_MIN
+        return [
+            Sources(one.time_s, tuple(means), tuple(variances), one.displaced)
+            for one, means, variances in zip(readings, mean.tolist(), variance.tolist(), strict=True)
+        ]
+
+
+class MassBalance(Method):
+    """What the room gained over a window, plus what the air carried out."""
+
+    _window: deque[tuple[Reading, list[float]]]
+
+    def add(self, reading: Reading, change_l_min: float) -> list[Sources]:
+        if reading.minutes == inf:
+            self._window = deque([(reading, [0.0, 0.0])])
+            return [Sources(reading.time_s)]
+        last, before_l = self._window[-1]
+        air_l = reading.flow_l_min * reading.minutes
+        out_l = [before_l[g] + air_l * ((last.outlet[g] + reading.outlet[g]) / 2 - reading.inlet[g]) for g in _GASES]
+        self._window.append((reading, out_l))
+        while reading.time_s - self._window[1][0].time_s >= self._parameters.window_s:
+            self._window.popleft()
+        first, first_l = self._window[0]
+        minutes = (reading.time_s - first.time_s) / 60
+        o2, co2 = (
+            (self._volume_l * (reading.outlet[g] - first.outlet[g]) + out_l[g] - first_l[g]) / minutes for g in _GASES
+        )
+        noise, scale = self._noise(reading), 2 * (self._volume_l / minutes) ** 2
+        return [Sources(reading.time_s, (o2, co2), (scale * noise[0], scale * noise[1]), reading.displaced)]
+
+
+METHODS: dict[str, type[Method]] = {"filter": Filter, "smoother": Smoother, "mass_balance": MassBalance}
