@@ -1,0 +1,27 @@
+"""How gas exchange and heart rate respond to load: identified from a test, and predicted from the load alone."""
+
+from ergolab.estimators.response.estimator import ResponseEstimator, ResponseParameters
+from ergolab.estimators.response.identification import Identification, IdentifyOptions, identify, tune
+from ergolab.estimators.response.loads import stairs_load, treadmill_load
+from ergolab.estimators.response.model import Response
+from ergolab.estimators.response.personal import calibrate
+from ergolab.estimators.response.population import fit_population, response_of
+from ergolab.estimators.response.records import to_records
+from ergolab.estimators.response.regression import Record
+
+__all__ = [
+    "Identification",
+    "IdentifyOptions",
+    "Record",
+    "Response",
+    "ResponseEstimator",
+    "ResponseParameters",
+    "calibrate",
+    "fit_population",
+    "identify",
+    "response_of",
+    "stairs_load",
+    "to_records",
+    "treadmill_load",
+    "tune",
+]
