@@ -80,6 +80,8 @@ class AirReader:
         since_s = air.time_s - self._last.time_s if self._last else inf
         minutes = since_s / 60 if since_s <= self._parameters.max_gap_s else inf
         noise = self._noise[0].variance, self._noise[1].variance
+        if len(self._opening) < _OPENING_READINGS:  # even calibrated analysers are wild as they start
+            noise = max(noise[0], _UNKNOWN_NOISE**2), max(noise[1], _UNKNOWN_NOISE**2)
         return self._unless_jump(Reading(air.time_s, minutes, flow, inlet, outlet, displaced, noise))
 
     def _recent(self, air: ChamberAir, name: str, limits: Pair) -> float:

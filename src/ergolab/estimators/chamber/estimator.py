@@ -13,7 +13,7 @@ from ergolab.physiology.gas import energy_kcal_min
 from ergolab.samples import ChamberAir, ErgometerState, GasEstimate, HeartRate, Sample
 
 _LEAK_ML_MIN, _LEAK_SDS = 200.0, 4.0
-_RQ_SDS = 3.0
+_LEAST_VO2_FOR_RQ_ML_MIN = 50.0
 _STORED = {"volume_l": VOLUME_RANGE_L, "o2_noise_pct": NOISE_RANGE_PCT, "co2_noise_pct": NOISE_RANGE_PCT}
 
 
@@ -23,6 +23,7 @@ class ChamberEstimator(Estimator[ChamberParameters, GasEstimate]):
     Parameters = ChamberParameters
     inputs: tuple[type[Sample], ...] = (ChamberAir,)  # type: ignore[misc]  # an unused input would delay each reading
     needs = (("o2_out_pct",), ("co2_out_pct",), ("flow_in_l_min", "flow_out_l_min"))
+    _waiting: list[Sources]
 
     def invalid(self, time_s: float) -> GasEstimate:
         return GasEstimate(time_s, total_energy_kcal=self._total_kcal)
@@ -57,7 +58,7 @@ class ChamberEstimator(Estimator[ChamberParameters, GasEstimate]):
         self._reader = AirReader(self.parameters, self._volume_l, self._noise, self._warn)
         self._method = METHODS[self.parameters.method](self.parameters, self._volume_l)
         self._activity = Activity()
-        self._waiting: list[Sources] = []
+        self._waiting = []
         self._total_kcal, self._read_s, self._counted_s = 0.0, -inf, -inf
 
     def _accept(self, raw: Sample) -> list[GasEstimate]:
@@ -85,7 +86,7 @@ class ChamberEstimator(Estimator[ChamberParameters, GasEstimate]):
         return []
 
     def _estimate(self, sources: Sources) -> GasEstimate:
-        time_s, (o2, co2), (o2_variance, co2_variance), (o2_share, co2_share) = sources
+        time_s, (o2, co2), (o2_variance, co2_variance), (o2_share, co2_share), missed_l = sources
         if isnan(o2):
             return self.invalid(time_s)
         # Nitrogen is neither used nor made, so the unmetered flow differs by the net gas that the person adds.
@@ -105,9 +106,10 @@ class ChamberEstimator(Estimator[ChamberParameters, GasEstimate]):
             return self.invalid(time_s)
         kcal_min = energy_kcal_min(vo2, vco2)
         if time_s - self._counted_s <= self.parameters.max_gap_s:
-            self._total_kcal += kcal_min * (time_s - self._counted_s) / 60
+            missed_ml = (by[0] * missed_l[0] + by[1] * missed_l[1] for by in (vo2_by, vco2_by))
+            self._total_kcal += kcal_min * (time_s - self._counted_s) / 60 + energy_kcal_min(*missed_ml)
         self._counted_s = time_s
-        rq = vco2 / vo2 if vo2 > _RQ_SDS * vo2_sd else nan
+        rq = vco2 / vo2 if vo2 > _LEAST_VO2_FOR_RQ_ML_MIN else nan
         return GasEstimate(
             time_s,
             vo2,

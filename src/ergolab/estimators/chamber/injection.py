@@ -1,6 +1,7 @@
 """Fits a room's volume and its analysers' noise to a recording of a known injection."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import inf
 
 import numpy as np
@@ -88,7 +89,7 @@ def _windows(readings: list[Reading], table: Table) -> list[tuple[Floats, Floats
     rate = source - displaced * source.sum(axis=1, keepdims=True) + flow[:, None] * (inlet - outlet)
     gained_l = (rate[1:] + rate[:-1]) / 2 * np.where(minutes[1:] < inf, minutes[1:], np.nan)[:, None]
     _, edges = np.unique((times_s - times_s[0]) // _WINDOW_S, return_index=True)
-    windows = [(gained_l[a:b].sum(axis=0), outlet[b] - outlet[a]) for a, b in zip(edges, edges[1:], strict=False)]
+    windows = [(gained_l[a:b].sum(axis=0), outlet[b] - outlet[a]) for a, b in pairwise(edges)]
     return [window for window in windows if np.isfinite(window).all()]
 
 

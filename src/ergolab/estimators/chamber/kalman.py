@@ -19,7 +19,7 @@ _FIRST_SOURCE_VARIANCE = 1.0
 
 
 class Step(NamedTuple):
-    """From one reading to the next: c becomes kept c + gain u + inflow. Each field is a number, or one for each step."""
+    """From one reading to the next: c becomes kept c + gain u + inflow. Fields are numbers, or arrays of steps."""
 
     kept: Any
     gain: Any

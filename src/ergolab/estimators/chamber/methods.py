@@ -15,7 +15,10 @@ _DRIFT = 1e-12
 _CHANGE_MIN = 2.0
 """About how long gas exchange takes to follow a change of activity."""
 _SURPRISE_SDS = 3.0
+_SLOWEST_MIN = 7.0
+"""However noisy the analysers, the filter's time constant is kept to about this."""
 _REWEIGHTINGS = 4
+_SETTLED_L_MIN = 0.5
 _GASES = (0, 1)
 
 
@@ -26,6 +29,8 @@ class Sources(NamedTuple):
     mean: Pair = (nan, nan)
     variance: Pair = (nan, nan)
     displaced: Pair = (nan, nan)
+    missed_l: Pair = (0.0, 0.0)
+    """What the room gained since the last reading beyond `mean`, which lags. Totals count it."""
 
 
 class Method:
@@ -40,11 +45,14 @@ class Method:
     def finish(self) -> list[Sources]:
         return []
 
-    def _variances(self, minutes: Any, change_l_min: Any) -> tuple[Any, Any]:
+    def _variances(self, minutes: Any, noise: Any, change_l_min: Any) -> tuple[Any, Any]:
         """What the source and the fraction gain in a minute."""
         if self._parameters.preset == "paper":  # the paper adds its constants times the squared period at each step
             return _PAPER_SOURCE * minutes, _PAPER_MODEL * minutes
-        return (self._parameters.rate_change_ml_min / 1000) ** 2 + change_l_min**2 / _CHANGE_MIN, _DRIFT
+        least = self._volume_l**2 * noise * minutes / _SLOWEST_MIN**4
+        return np.maximum(
+            (self._parameters.rate_change_ml_min / 1000) ** 2, least
+        ) + change_l_min**2 / _CHANGE_MIN, _DRIFT
 
     def _noise(self, reading: Reading) -> Pair:
         return (_PAPER_NOISE, _PAPER_NOISE) if self._parameters.preset == "paper" else reading.noise
@@ -58,16 +66,26 @@ class Filter(Method):
         if reading.minutes == inf:
             self._states = [first_state(reading.outlet[gas], noise[gas]) for gas in _GASES]
             self._misses, self._miss_variances = [0.0, 0.0], [0.0, 0.0]
+            self._is_settled = False
             return [Sources(reading.time_s)]
-        walk, drift = self._variances(reading.minutes, change_l_min)
+        walk, drift = self._variances(reading.minutes, min(noise), change_l_min)
         if self._adapts:
             walk += max([self._unexplained_l_min(reading, gas) for gas in _GASES]) ** 2 / _CHANGE_MIN
+        missed_l = [0.0, 0.0]
         for gas in _GASES:
+            before = self._states[gas][0]
             air = reading.minutes, reading.flow_l_min, reading.inlet[gas]
             step = discretise(self._volume_l, *air, walk, drift, reading.outlet[gas], noise[gas])
             (self._states[gas],) = advance(self._states[gas], [tuple(map(float, step))])
+            c, u, *_ = self._states[gas]
+            missed_l[gas] = float((c - step.kept * before - step.inflow) / step.gain - u) * reading.minutes
         o2, co2 = self._states
-        return [Sources(reading.time_s, (o2[1], co2[1]), (o2[4], co2[4]), reading.displaced)]
+        self._is_settled |= max(o2[4], co2[4]) < _SETTLED_L_MIN**2
+        if not self._is_settled:
+            return [Sources(reading.time_s)]
+        return [
+            Sources(reading.time_s, (o2[1], co2[1]), (o2[4], co2[4]), reading.displaced, (missed_l[0], missed_l[1]))
+        ]
 
     def _unexplained_l_min(self, reading: Reading, gas: int) -> float:
         """The error in the source that recent innovations show, beyond what chance gives."""
@@ -102,7 +120,7 @@ class Smoother(Method):
         inlet, outlet, noise = np.array([(*one.inlet, *one.outlet, *self._noise(one)) for one in readings]).T.reshape(
             3, 2, -1
         )
-        steady, drift = self._variances(minutes, change)
+        steady, drift = self._variances(minutes, noise.min(axis=0)[1:], change)
         walk = steady
         for _ in range(1 + _REWEIGHTINGS * self._adapts):
             found = [

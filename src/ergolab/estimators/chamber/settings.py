@@ -31,8 +31,8 @@ class ChamberParameters(EstimatorParameters):
         choices=("room", "paper"),
     )
     rate_change_ml_min: float = parameter(
-        10.0,
-        "How far gas exchange wanders in a minute, as an SD. Higher is quicker and noisier.",
+        4.0,
+        "How far gas exchange wanders in a steady minute, as an SD. Higher is quicker and noisier.",
         unit="mL/min",
         within=(0.1, 2000),
     )
