@@ -8,7 +8,7 @@ import numpy as np
 
 from ergolab.errors import ErgolabError
 from ergolab.estimators.calibration import Calibration
-from ergolab.estimators.response.identification import TOO_STEADY, Identification, identify
+from ergolab.estimators.response.identification import TOO_STEADY, Identification, IdentifyOptions, identify
 from ergolab.estimators.response.loads import LOADS, OUTPUTS
 from ergolab.estimators.response.model import Response
 from ergolab.estimators.response.population import population, typical_response
@@ -55,7 +55,9 @@ def to_keep(output: str, own: Response, prior: Response | None) -> Response:
 def fit_person(load: str, records: Sequence[Record], prior: Response | None) -> Identification:
     if not records:
         raise ErgolabError("too little was recorded; a response needs over two minutes of unbroken load")
-    fit = identify(records, prior=prior)
+    # A test that starts at rest shows its baseline there, which an unknown start would explain away.
+    start = "rest" if all(record.load[0] == record.load[1] == 0 for record in records) else "unknown"
+    fit = identify(records, IdentifyOptions(start=start), prior)
     if fit.load_sd < LOADS[load].least_sd:
         raise ErgolabError(TOO_STEADY)
     if fit.fit_pct < _LEAST_FIT_PCT or fit.response.gain <= 2 * fit.gain_sd:

@@ -50,8 +50,8 @@ def relative_errors(response: Response, record: Record) -> Floats:
     predicted = np.interp(record.times_s, np.arange(len(record.load)), response.predict(record.load, record.load[0]))
     late = record.times_s >= _WARM_UP_S
     window = (record.times_s[late] // _AVERAGE_S).astype(int)
-    output, predicted = (np.bincount(window, values[late]) for values in (record.output, predicted))
-    return np.asarray(output[predicted > 0] / predicted[predicted > 0] - 1)
+    measured, expected = (np.bincount(window, values[late]) for values in (record.output, predicted))
+    return np.asarray(measured[expected > 0] / expected[expected > 0] - 1)
 
 
 def _screened(table: Table) -> Table:
