@@ -1,10 +1,10 @@
-# A simulated subject who cycles now and then in a room calorimeter. Try it with --duration 14400 --speed 1000.
+# A simulated room calorimeter, with a known gas injected in hourly steps. Try it with --duration 14400 --speed 1000.
 # For a real room, put what publishes chamber/air in the simulator's place, and state the room's volume.
 format: 1
 nodes:
   simulator:
     parameters:
-      activity: cycling  # or rest; or injection, a known gas in an empty room
+      activity: injection  # or rest or cycling, with a person inside
       sensors: [chamber/air]
       room_volume_l: 25000
   chamber:

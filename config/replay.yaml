@@ -6,3 +6,5 @@ nodes:
   breathing:
   basal:
   energy:
+  response:
+  chamber:  # give the room with --set chamber.volume_l=…, or a calibrated profile

@@ -8,3 +8,4 @@ nodes:
   posture:
   basal:
   energy:
+  response:
