@@ -169,3 +169,28 @@ def test_calibration_says_why_it_cannot_fit():
         fit = calibrate([useless])
         assert fit.values is None
         assert why in fit.summary[0]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_flow_in_litres_an_hour_is_invalid_and_named(method):
+    estimator = ChamberEstimator(ChamberParameters(volume_l=VOLUME_L, method=method))
+    last = list(estimator.run(replace(air, flow_in_l_min=4800.0) for air in record(resting, 600)))[-1]
+    assert not last.valid
+    assert any("flow is in L/min" in text for text in estimator.warning_counts)
+
+
+@pytest.mark.parametrize("max_gap_s", [600, 1000])
+def test_a_period_over_the_longest_gap_names_the_cure(max_gap_s):
+    estimator = ChamberEstimator(ChamberParameters(volume_l=VOLUME_L, max_gap_s=max_gap_s))
+    last = list(estimator.run(record(resting, 180)[::15]))[-1]
+    assert last.valid == (max_gap_s > 900)
+    assert any("max_gap_s" in text for text in estimator.warning_counts) != last.valid
+
+
+def test_inlet_air_that_stops_being_measured_is_reported_once():
+    estimator = ChamberEstimator(ChamberParameters(volume_l=VOLUME_L))
+    samples = record(resting, 90)
+    samples[30:] = [replace(air, o2_in_pct=nan, co2_in_pct=nan) for air in samples[30:]]
+    samples[:30] = [replace(air, o2_in_pct=20.95, co2_in_pct=0.04) for air in samples[:30]]
+    list(estimator.run(samples))
+    assert [count for text, count in estimator.warning_counts.items() if "inlet air is not" in text] == [1]

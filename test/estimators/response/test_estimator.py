@@ -140,3 +140,19 @@ def test_a_damaged_calibration_is_a_clear_error(damage):
     profile.calibrations["response"]["power"]["vo2_ml_min"].update(damage)
     with pytest.raises(ErgolabError, match="damaged"):
         ResponseEstimator(profile=profile)
+
+
+def test_calibration_says_which_responses_the_profile_is_left_with():
+    table = ride()
+    del table["vo2_ml_min"]
+    summary = calibrate([Trial(table)]).summary
+    assert summary[-2].endswith("only these responses: heart rate to power")
+    assert "one command" in summary[-1]
+
+
+def test_a_personal_vco2_is_not_paired_with_the_populations_vo2():
+    table = ride()
+    table["vco2_ml_min"] = table.pop("vo2_ml_min")
+    found = estimate(steady(60, power_w=100.0), calibrated(table))
+    assert found["valid"].all()
+    assert np.isnan(found["rq"]).all()

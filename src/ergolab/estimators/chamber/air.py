@@ -60,7 +60,7 @@ class AirReader:
         self._noise = [_Noise(sd) for sd in noise or (None, None)]
         self._held: dict[str, tuple[float, float]] = {}
         self._opening: list[Pair] = []
-        self._fresh_pct = _OUTDOOR_PCT
+        self._fresh_pct, self._assumed = _OUTDOOR_PCT, ""
         self._before: Reading | None = None
         self._last: Reading | None = None
         self._doubted: Reading | None = None
@@ -79,6 +79,8 @@ class AirReader:
         flow, displaced = (flow_out, inlet) if isnan(flow_in) else (flow_in, outlet)
         since_s = air.time_s - self._last.time_s if self._last else inf
         minutes = since_s / 60 if since_s <= self._parameters.max_gap_s else inf
+        if self._last and minutes == self._last.minutes == inf:
+            self._warn("chamber/air: readings are over max_gap_s apart; raise it above the sampling period")
         noise = self._noise[0].variance, self._noise[1].variance
         if len(self._opening) < _OPENING_READINGS:  # even calibrated analysers are wild as they start
             noise = max(noise[0], _UNKNOWN_NOISE**2), max(noise[1], _UNKNOWN_NOISE**2)
@@ -99,9 +101,11 @@ class AirReader:
         given_pct = self._parameters.inlet_o2_pct, self._parameters.inlet_co2_pct
         inlet = []
         for measured, given, fresh in zip(measured_pct, given_pct, self._fresh_pct, strict=True):
-            if isnan(measured) and given is None and len(self._opening) < _OPENING_READINGS:
+            if isnan(measured) and given is None:
                 source = "outdoor air" if self._fresh_pct is _OUTDOOR_PCT else "the first readings, which have no CO2"
-                self._warn(f"inlet air is not measured: taking {source}; set inlet_o2_pct and inlet_co2_pct")
+                if source != self._assumed:
+                    self._warn(f"inlet air is not measured: taking {source}; set inlet_o2_pct and inlet_co2_pct")
+                self._assumed = source
             inlet.append((measured if not isnan(measured) else fresh if given is None else given) / 100)
         return inlet[0], inlet[1]
 

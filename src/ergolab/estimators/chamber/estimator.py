@@ -9,10 +9,11 @@ from ergolab.estimators.chamber.activity import Activity
 from ergolab.estimators.chamber.air import AirReader, Pair
 from ergolab.estimators.chamber.methods import METHODS, Sources
 from ergolab.estimators.chamber.settings import NOISE_RANGE_PCT, VOLUME_RANGE_L, ChamberParameters
+from ergolab.estimators.screening import PLAUSIBLE
 from ergolab.physiology.gas import energy_kcal_min
 from ergolab.samples import ChamberAir, ErgometerState, GasEstimate, HeartRate, Sample
 
-_LEAK_ML_MIN, _LEAK_SDS = 200.0, 4.0
+_LEAK_ML_MIN, _SURE_SDS = 200.0, 4.0
 _LEAST_VO2_FOR_RQ_ML_MIN = 50.0
 _STORED = {"volume_l": VOLUME_RANGE_L, "o2_noise_pct": NOISE_RANGE_PCT, "co2_noise_pct": NOISE_RANGE_PCT}
 
@@ -100,8 +101,8 @@ class ChamberEstimator(Estimator[ChamberParameters, GasEstimate]):
 
         vo2, vco2 = vo2_by[0] * o2 + vo2_by[1] * co2, vco2_by[0] * o2 + vco2_by[1] * co2
         vo2_sd, vco2_sd = sd(1, 0), sd(0, 1)
-        if min(vo2 + _LEAK_SDS * vo2_sd, vco2 + _LEAK_SDS * vco2_sd) < -_LEAK_ML_MIN:
-            self._warn("the air is freshening faster than the flow explains; is the door open?", time_s)
+        if fault := _fault(vo2, vo2_sd) or _fault(vco2, vco2_sd):
+            self._warn(fault, time_s)
             self._counted_s = time_s
             return self.invalid(time_s)
         kcal_min = energy_kcal_min(vo2, vco2)
@@ -123,3 +124,12 @@ class ChamberEstimator(Estimator[ChamberParameters, GasEstimate]):
             energy_sd_kcal_min=sd(energy_kcal_min(1.0, 0.0), energy_kcal_min(0.0, 1.0)),
             total_energy_kcal=self._total_kcal,
         )
+
+
+def _fault(rate_ml_min: float, sd_ml_min: float) -> str | None:
+    """Why no person has this rate, whatever the noise."""
+    if rate_ml_min + _SURE_SDS * sd_ml_min < -_LEAK_ML_MIN:
+        return "the air is freshening faster than the flow explains; is the door open?"
+    if rate_ml_min - _SURE_SDS * sd_ml_min > PLAUSIBLE["vo2_ml_min"][1]:
+        return "more gas exchange than anyone has; check volume_l, the inlet air, and that the flow is in L/min"
+    return None

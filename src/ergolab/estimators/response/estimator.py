@@ -74,9 +74,10 @@ class ResponseEstimator(PeriodicEstimator[ResponseParameters, GasEstimate]):
         self._calibrated = [
             kind for kind, found in self._responses.items() if _GASES[0] in found and found[_GASES[0]].is_personal
         ]
-        for kind in self._calibrated:
-            # The population's VCO2 over this person's VO2 would be nobody's RQ.
-            self._responses[kind] = {gas: found for gas, found in self._responses[kind].items() if found.is_personal}
+        for kind in kinds:
+            # One gas of the population's and one of this person's would be nobody's RQ.
+            is_own = kind in self._calibrated
+            self._responses[kind] = {gas: r for gas, r in self._responses[kind].items() if r.is_personal == is_own}
         if self._calibrated:
             self.notes.append(f"calibrated for this person's response to {' and '.join(self._calibrated)}")
         else:
