@@ -8,3 +8,4 @@ float64 hip_flexion_rad
 float64 depth_m
 float64 depth_sd_m
 uint32 repetitions  # so far
+float64 depth_rate_m_s  # positive going down

@@ -110,6 +110,22 @@ class Posture(Sample):
     depth_m: float = nan
     depth_sd_m: float = nan
     repetitions: int = 0
+    depth_rate_m_s: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class Repetition(Sample):
+    """One squat or sit-to-stand, stamped at its end. The angles are its largest."""
+
+    number: int = 0
+    depth_m: float = nan
+    peak_trunk_pitch_rad: float = nan
+    peak_ankle_flexion_rad: float = nan
+    peak_knee_flexion_rad: float = nan
+    peak_hip_flexion_rad: float = nan
+    down_s: float = nan
+    up_s: float = nan
+    peak_speed_m_s: float = nan
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ from ergolab.samples import (
     HeartRate,
     Imu,
     Posture,
+    Repetition,
     Sample,
     Ventilation,
 )
@@ -27,6 +28,7 @@ MEASUREMENTS: dict[str, type[Sample]] = {
 }
 ESTIMATES: dict[str, type[Sample]] = {
     "posture": Posture,
+    "posture/repetition": Repetition,
     "basal_power": BasalPower,
     "energy": EnergyExpenditure,
     "response": GasEstimate,
