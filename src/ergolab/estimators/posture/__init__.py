@@ -1,6 +1,7 @@
 """Squat posture from one IMU on the trunk."""
 
+from ergolab.estimators.posture.body import Body
 from ergolab.estimators.posture.estimator import PostureEstimator, PostureParameters
 from ergolab.estimators.posture.fitting import fit_population
 
-__all__ = ["PostureEstimator", "PostureParameters", "fit_population"]
+__all__ = ["Body", "PostureEstimator", "PostureParameters", "fit_population"]

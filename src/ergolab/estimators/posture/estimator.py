@@ -1,17 +1,19 @@
 """Posture from one trunk IMU: checks the readings, runs the method, and turns its result into joints and counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from ergolab.estimators.base import Estimator, EstimatorParameters
 from ergolab.estimators.posture.body import LENGTHS, Body
 from ergolab.estimators.posture.joints import Joints
 from ergolab.estimators.posture.method import Filter
+from ergolab.estimators.posture.mounting import AXES
 from ergolab.estimators.posture.population import population
 from ergolab.estimators.posture.readings import SpikeGuard, UnitCheck
 from ergolab.estimators.posture.repetitions import RepetitionCounter
+from ergolab.estimators.posture.strapdown import Vector
 from ergolab.parameters import parameter
-from ergolab.samples import Imu, Posture, Sample, quantities
+from ergolab.samples import Imu, Posture, Repetition, Sample, quantities
 from ergolab.topics import MEASURED_ON
 
 MAX_DEPTH_SD_M = 0.24
@@ -24,6 +26,12 @@ class PostureParameters(EstimatorParameters):
         0.3, "Longer silence makes the IMU stale, and is never integrated.", unit="s", within=(0.05, 1)
     )
     method: str = parameter("filter", "How posture is estimated.", choices=("filter",), fixed=True)
+    forward_axis: str = parameter(
+        "auto",
+        "The sensor's axis that points the way the person faces; auto finds it from the first movement.",
+        choices=("auto", *AXES),
+        fixed=True,
+    )
 
 
 class PostureEstimator(Estimator[PostureParameters, Posture]):
@@ -33,13 +41,26 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
     inputs = (Imu,)
     needs = tuple((name,) for name in quantities(Imu))
 
+    body: Body
+    """The segment lengths in use."""
+
+    @property
+    def last_repetition(self) -> Repetition | None:
+        """The latest complete repetition. It ends at the top, a moment after the count goes up."""
+        return self._repetitions.last
+
+    def zero(self) -> None:
+        """Take the present pose for standing, and find the mounting afresh. The count is kept."""
+        self._repetitions.interrupt()
+        self._method = Filter(self.body, AXES.get(self.parameters.forward_axis))
+
     def invalid(self, time_s: float) -> Posture:
         return Posture(time_s, repetitions=self._repetitions.count)
 
     def _prepare(self) -> None:
         subject = self.profile.subject
-        self._body = Body.of(subject, population()["body"])
-        self._joints = Joints(self._body.thigh_m, population()["joints"])
+        self.body = Body.of(subject, population()["body"])
+        self._joints = Joints(self.body.thigh_m, population()["joints"])
         self.notes.append("using population defaults for how the joints share a squat")
         if missing := ", ".join(name for name in LENGTHS if getattr(subject, name) is None):
             scaled = ", scaled to height," if subject.height_cm else ""
@@ -48,29 +69,42 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
     def _start(self) -> None:
         self._units = UnitCheck()
         self._spikes = SpikeGuard()
-        self._method = Filter(self._body)
-        self._repetitions = RepetitionCounter(self._body.leg_m)
+        self._repetitions = RepetitionCounter(self.body.leg_m)
+        self.zero()
 
     def _step(self, sample: Sample, dt_s: float) -> list[Posture]:
         assert isinstance(sample, Imu)
         acc = sample.acc_x_m_s2, sample.acc_y_m_s2, sample.acc_z_m_s2
         gyro = sample.gyro_x_rad_s, sample.gyro_y_rad_s, sample.gyro_z_rad_s
         if problem := self._units.problem(acc, gyro, 0.0 if dt_s == inf else dt_s):
-            self._method = Filter(self._body)
-            self._repetitions.interrupt()
+            self.zero()
             self._warn(f"{MEASURED_ON[Imu]}: {problem}")
             return [self.invalid(sample.time_s)]
         acc, gyro = self._spikes.filter(acc, gyro)
         if self._spikes.replaced:
             self._warn(f"{MEASURED_ON[Imu]}: left out a spike")
+        pose = self._filter(sample.time_s, acc, gyro, dt_s)
+        if not pose.valid:
+            self._repetitions.interrupt()
+            return [self.invalid(sample.time_s)]
+        self._repetitions.update(pose, pose.depth_m + self.body.sensor_rise_m(pose.trunk_pitch_rad))
+        count = self._repetitions.count
+        return [pose if pose.repetitions == count else replace(pose, repetitions=count)]
+
+    def _filter(self, time_s: float, acc: Vector, gyro: Vector, dt_s: float) -> Posture:
         trunk = self._method.step(acc, gyro, dt_s)
         if trunk is None:
-            return [self.invalid(sample.time_s)]
-        depth_sd_m = trunk.depth_sd_m
-        if depth_sd_m > MAX_DEPTH_SD_M:
+            return self.invalid(time_s)
+        if trunk.mounting.contradicted:
+            self._warn("forward_axis points up or down, so it is ignored; name a level axis, or auto")
+        if trunk.travel.is_under_way:
+            self._warn("walking or turning: posture is known only on the spot")
+            return self.invalid(time_s)
+        if trunk.depth_sd_m > MAX_DEPTH_SD_M:
             self._warn("depth is not known: stand upright for a moment")
-            return [self.invalid(sample.time_s)]
-        pitch_rad, depth_m = trunk.pitch_rad, max(trunk.depth_m, -TIPTOE_M)
-        self._repetitions.update(trunk.hip_depth_m)
+            return self.invalid(time_s)
+        pitch_rad, depth_m, count = trunk.pitch_rad, max(trunk.depth_m, -TIPTOE_M), self._repetitions.count
         ankle, knee, hip = self._joints.flexions_rad(trunk.hip_depth_m, pitch_rad)
-        return [Posture(sample.time_s, True, pitch_rad, ankle, knee, hip, depth_m, depth_sd_m, self._repetitions.count)]
+        return Posture(
+            time_s, True, pitch_rad, ankle, knee, hip, depth_m, trunk.depth_sd_m, count, trunk.depth_rate_m_s
+        )

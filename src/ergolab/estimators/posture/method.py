@@ -10,8 +10,8 @@ FIRST_MOMENT_S = 0.1987
 
 
 class Filter:
-    def __init__(self, body: Body) -> None:
-        self._body = body
+    def __init__(self, body: Body, forward: Vector | None) -> None:
+        self._body, self._forward = body, forward
         self._tracker: TrunkTracker | None = None
         self._sums, self._count, self._waited_s = [0.0] * 6, 0, 0.0
 
@@ -31,5 +31,5 @@ class Filter:
         if self._tracker:
             self._tracker.resume((x, y, z), (a, b, c))
         else:
-            self._tracker = TrunkTracker(self._body, (x, y, z), (a, b, c), self._waited_s)
+            self._tracker = TrunkTracker(self._body, self._forward, (x, y, z), (a, b, c), self._waited_s)
         return self._tracker

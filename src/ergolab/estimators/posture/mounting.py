@@ -10,17 +10,35 @@ SWAY_M = 0.02
 LEAN_WORTH_M_PER_RAD = 0.1
 SETTLED_EVIDENCE = 0.002
 KEPT_EVIDENCE = 3.0  # about 20 squats
+LEVEL_SHARE = 0.7
+
+AXES: dict[str, Vector] = {
+    "+x": (1.0, 0.0, 0.0),
+    "-x": (-1.0, 0.0, 0.0),
+    "+y": (0.0, 1.0, 0.0),
+    "-y": (0.0, -1.0, 0.0),
+    "+z": (0.0, 0.0, 1.0),
+    "-z": (0.0, 0.0, -1.0),
+}
 
 
 class Mounting:
-    def __init__(self, upright: Vector) -> None:
+    def __init__(self, upright: Vector, forward: Vector | None) -> None:
+        """`forward` is believed unless it is nearer to upright than to level."""
         self.upright = unit(upright)
+        self._given = forward if forward and hypot(*self._level_part(forward)) > LEVEL_SHARE else None
+        self.contradicted = forward != self._given
         self.settled = False
         self._lean: Vector = (0.0, 0.0, 0.0)
         self._backward: Vector = (0.0, 0.0, 0.0)
+        self.learn(self.upright, 0.0, 0.0)
 
     def learn(self, up: Vector, depth_m: float, dt_s: float) -> None:
         """Gather where `up` strays from upright. Large leans count most, and more so deep in a squat."""
+        if self._given:
+            x, y, z = unit(self._level_part(self._given))
+            self._backward, self.settled = (-x, -y, -z), True
+            return
         x, y, z = self._level_part(up)
         lean = hypot(x, y, z)
         weight = lean * (LEAN_WORTH_M_PER_RAD * max(lean - SWAY_RAD, 0.0) + max(depth_m - SWAY_M, 0.0)) * dt_s

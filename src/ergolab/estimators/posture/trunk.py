@@ -9,12 +9,14 @@ from ergolab.estimators.posture import drift
 from ergolab.estimators.posture.body import Body
 from ergolab.estimators.posture.mounting import Mounting
 from ergolab.estimators.posture.strapdown import GRAVITY_M_S2, Strapdown, Vector, unit
+from ergolab.estimators.posture.travel import Travel
 
 CORRECTION_PERIOD_S = 0.0987  # no multiple of a common sample period, so that rounding never decides
 UPRIGHT_AVERAGE_S = 2.0
 
 STANCE_SD_M = 0.2  # of one second's mean
 STANCE_REACH_M = 0.6
+WALKING_SD_M_S = 1.0  # of one second's mean
 
 STILL_RATE_RAD_S = 0.05
 STILL_ACC_M_S2 = 0.15
@@ -38,11 +40,12 @@ LEG_SHARE_PER_RAD = 0.6
 class TrunkTracker:
     """Starts from the mean readings over a first moment, in which the person should stand."""
 
-    def __init__(self, body: Body, acc: Vector, gyro: Vector, moment_s: float) -> None:
-        self._body = body
+    def __init__(self, body: Body, forward: Vector | None, acc: Vector, gyro: Vector, moment_s: float) -> None:
+        self._body, self._forward = body, forward
         self._strapdown = Strapdown(acc, gyro)
         self._drift = drift.DriftFilter(self._strapdown)
-        self._mounting = Mounting(acc)
+        self.mounting = Mounting(acc, forward)
+        self.travel = Travel()
         self._standing_acc, self._standing_s = acc, moment_s
         self._upright_known = self._first_stand = _is_calm(acc, gyro)
         self._has_moved = False
@@ -63,6 +66,10 @@ class TrunkTracker:
         """How far the sensor is below its standing height."""
         return -self._strapdown.position[2]
 
+    @property
+    def depth_rate_m_s(self) -> float:
+        return -self._strapdown.velocity[2]
+
     def resume(self, acc: Vector, gyro: Vector) -> None:
         """Go on after a gap, from the mean readings over a moment. Someone found resting as before has not moved."""
         strapdown = self._strapdown
@@ -81,8 +88,9 @@ class TrunkTracker:
         self._elapsed_s += dt_s
         if dt_s > self._unseen_s:
             self._unseen_s = dt_s
-        if not self._mounting.settled and self.hip_depth_m > 0.01:  # the first descent cannot wait for a correction
-            self._mounting.learn(self._strapdown.axes[2], self.hip_depth_m, dt_s)
+        if not self.mounting.settled and self.hip_depth_m > 0.01 and not self.travel.is_under_way:
+            # The first descent cannot wait for a correction.
+            self.mounting.learn(self._strapdown.axes[2], self.hip_depth_m, dt_s)
         self._locate()
         if self.hip_depth_m < self._shallowest_m:
             self._shallowest_m = self.hip_depth_m
@@ -92,7 +100,7 @@ class TrunkTracker:
             self._correct()
 
     def _locate(self) -> None:
-        self.pitch_rad = self._mounting.pitch_rad(self._strapdown.axes[2])
+        self.pitch_rad = self.mounting.pitch_rad(self._strapdown.axes[2])
         self.hip_depth_m = self._body.sensor_rise_m(self.pitch_rad) - self._strapdown.position[2]
 
     def _up_from(self, acc: Vector) -> Vector:
@@ -112,7 +120,7 @@ class TrunkTracker:
         self._standing_s += dt_s
         share = dt_s / self._standing_s
         self._standing_acc = x + share * (acc[0] - x), y + share * (acc[1] - y), z + share * (acc[2] - z)
-        unmoved = dist(self._strapdown.axes[2], self._mounting.upright) < 0.02
+        unmoved = dist(self._strapdown.axes[2], self.mounting.upright) < 0.02
         self._first_stand = unmoved and self._standing_s < UPRIGHT_AVERAGE_S
 
     def _correct(self) -> None:
@@ -127,7 +135,7 @@ class TrunkTracker:
             if self.depth_m < 0:  # the run began in a squat or on a chair
                 self._upright_known = False
                 self._drift.forget((drift.HEIGHT,), UNKNOWN_SD_M)
-        self._observe_stance(dt_s)
+        self._observe_stance(dt_s, rate, acc_up_m_s2)
         still = self._observe_stillness(rate, acc_up_m_s2)
         top = self._observe_top(still, acc_up_m_s2)
         if top and not self._upright_known and hypot(*rate) < TOP_RATE_RAD_S:
@@ -135,17 +143,27 @@ class TrunkTracker:
         if not still:
             self._observe_range(dt_s)
         self._drift.apply()
-        self._mounting.upright = self._up_from(self._standing_acc)
-        self._mounting.learn(strapdown.axes[2], self.hip_depth_m, dt_s)
+        self.mounting.upright = self._up_from(self._standing_acc)
+        self.mounting.learn(strapdown.axes[2], self.hip_depth_m, 0.0 if self.travel.is_under_way else dt_s)
         self._locate()
         self._open_period()
 
-    def _observe_stance(self, dt_s: float) -> None:
-        x, y, _ = self._strapdown.position
-        if hypot(x, y) > STANCE_REACH_M + 3 * self._drift.sd(drift.X):  # steps, which must not be taken for tilt
-            self._drift.forget((drift.X, drift.Y, drift.SPEED_X, drift.SPEED_Y), 1.0)
-        self._drift.observe(drift.X, -x, STANCE_SD_M / sqrt(dt_s))
-        self._drift.observe(drift.Y, -y, STANCE_SD_M / sqrt(dt_s))
+    def _observe_stance(self, dt_s: float, rate: Vector, acc_up_m_s2: float) -> None:
+        strapdown, travelled = self._strapdown, self.travel.is_under_way
+        (x, y, z), (a, b, c) = strapdown.position, strapdown.axes[2]
+        strayed = hypot(x, y) > STANCE_REACH_M + 3 * self._drift.sd(drift.X)
+        self.travel.update(dt_s, a * rate[0] + b * rate[1] + c * rate[2], acc_up_m_s2, self.hip_depth_m, strayed)
+        if not (travelled or self.travel.is_under_way):
+            self._drift.observe(drift.X, -x, STANCE_SD_M / sqrt(dt_s))
+            self._drift.observe(drift.Y, -y, STANCE_SD_M / sqrt(dt_s))
+            return
+        # The feet are wherever the person now is, and steps must not be taken for tilt.
+        strapdown.position = 0.0, 0.0, z
+        self._drift.forget((drift.X, drift.Y), STANCE_SD_M)
+        if travelled != self.travel.is_under_way:
+            self._drift.forget((drift.SPEED_X, drift.SPEED_Y), WALKING_SD_M_S)
+        for axis in range(2):
+            self._drift.observe(drift.SPEED_X + axis, -strapdown.velocity[axis], WALKING_SD_M_S / sqrt(dt_s))
 
     def _observe_stillness(self, rate: Vector, acc_up_m_s2: float) -> bool:
         sd = self._drift.sd
@@ -207,8 +225,8 @@ class TrunkTracker:
         """Take this pose for standing, until the person has stood still for long enough to be sure."""
         up, (a, b, c) = self._strapdown.axes[2], self._strapdown.acc_bias
         self._standing_acc = GRAVITY_M_S2 * up[0] + a, GRAVITY_M_S2 * up[1] + b, GRAVITY_M_S2 * up[2] + c
-        if dist(up, self._mounting.upright) > TOP_LEAN_RAD:
-            self._mounting = Mounting(up)
+        if dist(up, self.mounting.upright) > TOP_LEAN_RAD:
+            self.mounting = Mounting(up, self._forward)
         self._upright_known = self._still_s > UPRIGHT_AVERAGE_S
 
 
