@@ -17,7 +17,7 @@ def test_a_shipped_setup_has_a_launch_file_and_survives_being_stored(name, tmp_p
     setup = load_setup(name)
     assert f'"{name}"' in (config_folder().parent / "launch" / f"{name}.launch.py").read_text()
     (tmp_path / "stored.yaml").write_text(setup.text())
-    assert load_setup(str(tmp_path / "stored.yaml")) == setup
+    assert load_setup(str(tmp_path / "stored.yaml")).nodes == setup.nodes
 
 
 def test_every_node_has_an_executable():

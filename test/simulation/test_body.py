@@ -31,7 +31,7 @@ def test_the_imu_reads_the_numerical_derivatives_of_the_truth(person):
     assert np.abs(acc_z + 9.80665 - force.real)[2:-2].max() < 0.03
     assert np.abs(gyro_y - np.gradient(pitch, step_s))[1:-1].max() < 1e-3
     np.testing.assert_allclose(pitch, ankle - knee + hip, atol=1e-12)
-    np.testing.assert_allclose(depth, person.shank_m + person.thigh_m - hip_m.real, atol=1e-12)
+    np.testing.assert_allclose(depth, sensor_m.real[0] - sensor_m.real, atol=1e-12)
 
 
 def test_standing_reads_gravity_on_z_with_a_little_noise():

@@ -19,20 +19,22 @@ def calibrate(
     """Fit the estimators to one person, from recordings with a reference."""
     from ergolab.estimators.catalog import calibrations
     from ergolab.estimators.trial import Trial
+    from ergolab.profile import Profile
     from ergolab.recordings import load_profile, open_recording
     from ergolab.recordings.profiles import store_calibrations
 
     check_output(profile, *paths)
     recordings = [open_recording(path) for path in paths]
-    subject = load_profile(profile).subject if profile.exists() else recordings[0].profile.subject
+    known = load_profile(profile) if profile.exists() else Profile(recordings[0].profile.subject)
+    subject = known.subject
     fits = calibrations([Trial(rec.table, subject, name=str(at)) for at, rec in zip(paths, recordings, strict=True)])
     if not fits:
         columns = ", ".join(sorted({column for one in recordings for column in one.columns}))
         raise ErgolabError(f"nothing can be fitted from {columns}; record a reference too, such as a cart's vo2_ml_min")
-    fitted = {kind: fit.values for kind, fit in fits.items() if fit.values is not None}
+    fitted = {kind: fit.over(known.calibrations.get(kind, {})) for kind, fit in fits.items() if fit.values}
     store_calibrations(profile, subject, fitted)
     for kind, fit in fits.items():
         print(kind, *fit.summary, sep="\n  ")
-    if subject.mass_kg is None:
+    if subject.mass_kg is None and fitted.keys() & {"energy", "basal", "response"}:
         log.info("%s has no mass_kg; if you add it, calibrate again", profile)
     print(f"Stored in {profile}: {', '.join(fitted) or 'nothing new'}")

@@ -15,6 +15,7 @@ def up(
     speed: Annotated[float | None, typer.Option(metavar="X", help="Simulate or replay this much faster.")] = None,
     profile: Annotated[str, typer.Option(metavar="FILE", help="The subject's profile.")] = "",
     recording: Annotated[str, typer.Option("--input", metavar="REC", help="The table or bag to replay.")] = "",
+    simulate: Annotated[bool, typer.Option("--simulate", help="Put the simulator in the devices' place.")] = False,
     namespace: Annotated[str, typer.Option(metavar="NS", help="Run as one station of several.")] = "",
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="NODE.KEY=VALUE", help="Set a node's parameter.")
@@ -33,6 +34,7 @@ def up(
         record=record,
         profile=profile,
         input=recording,
+        simulate=simulate,
         speed=speed,
         duration_s=duration,
         overrides=grouped_assignments(settings, "NODE.KEY=VALUE"),

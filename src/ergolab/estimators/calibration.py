@@ -17,6 +17,16 @@ class Calibration:
     """For the profile: plain numbers, lists and mappings. None if the recordings turned out to say too little."""
     summary: Sequence[str]
     """The fit in a few lines, or why there is none."""
+    has_parts: bool = False
+    """Whether each entry of each entry stands alone, so that those which were not fitted again are kept."""
+
+    def over(self, stored: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What the profile holds once this takes the place of `stored`."""
+        values = self.values or {}
+        if not self.has_parts:
+            return values
+        sound = {name: part for name, part in stored.items() if isinstance(part, Mapping)}
+        return sound | {name: {**sound.get(name, {}), **part} for name, part in values.items()}
 
 
 @contextmanager

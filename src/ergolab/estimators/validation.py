@@ -49,6 +49,8 @@ def pair_with_references(estimates: Table, recorded: Table, inputs: Collection[s
             reference = values_at(recorded, f"ref_{column}", times_s, max_gap_s=120)
         else:
             reference = (cart_average if column in _AVERAGED else values_at)(recorded, column, times_s)
+        if column in _GASES:  # a room's software starts with garbage
+            reference = np.where((reference > -1000) & (reference < 12000), reference, np.nan)
         rows = np.isfinite(reference) & (times_s >= times_s[:1] + WARM_UP_S * (column in _AVERAGED))
         if np.isfinite(estimates[column][rows]).any():
             sd = estimates.get(_SPREADS.get(column, ""), np.full(len(times_s), np.nan))

@@ -10,13 +10,14 @@ if TYPE_CHECKING:
     from ergolab.nodes.base import LabNode
 
 SOURCES = ("simulator", "replay")
+DRIVERS: tuple[str, ...] = ()
 NODES = (*SOURCES, *OUTPUT_TOPIC, "recorder")
 
 
 def node_class(kind: str) -> "type[LabNode[Any]]":
     if kind not in NODES:
         raise unknown("node", kind, NODES)
-    if kind in OUTPUT_TOPIC:
+    if kind in OUTPUT_TOPIC and kind != "posture":
         from ergolab.nodes.estimator import estimator_node
 
         return estimator_node(kind)

@@ -118,8 +118,12 @@ class EstimatorNode(LabNode[Any]):
         return bool(self.count_publishers(self.resolve_topic_name(topic)))
 
 
+def node_parameters(kind: str) -> Any:
+    """The estimator's parameters, and the profile."""
+    bases = (WithProfile, estimator_class(kind).Parameters)
+    return make_dataclass("NodeParameters", [], bases=bases, frozen=True, kw_only=True)
+
+
 @cache
 def estimator_node(kind: str) -> type[EstimatorNode]:
-    bases = (WithProfile, estimator_class(kind).Parameters)
-    parameters = make_dataclass("NodeParameters", [], bases=bases, frozen=True, kw_only=True)
-    return type(f"{kind.title()}Node", (EstimatorNode,), {"kind": kind, "Parameters": parameters})
+    return type(f"{kind.title()}Node", (EstimatorNode,), {"kind": kind, "Parameters": node_parameters(kind)})

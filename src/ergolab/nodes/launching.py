@@ -26,6 +26,7 @@ _ARGUMENTS = {
     "input": "The table or bag to replay.",
     "speed": "Run seconds per real second, for simulation and replay.",
     "duration": "Stop after this many seconds of run time.",
+    "simulate": "true to put the simulator in the devices' place.",
     "params_file": "A ROS parameter file that overrides the setup.",
     "use_sim_time": "true to take the time from /clock.",
 }
@@ -39,9 +40,9 @@ def launch_description(setup: str) -> Any:
 
 def _actions(context: Any, setup_name: str) -> list[Any]:
     given = {name: context.launch_configurations[name] for name in _ARGUMENTS}
-    if given["use_sim_time"].lower() not in ("", "true", "false"):
-        raise ErgolabError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
+    use_sim_time = _switch(given, "use_sim_time")
     setup, namespace, params_file = load_setup(setup_name), given["namespace"], given["params_file"]
+    setup = setup.simulated() if _switch(given, "simulate") else setup
     options = Options(
         **{name: given[name] for name in ("namespace", "profile", "record", "input")},
         speed=given["speed"] or None,
@@ -57,7 +58,7 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
             executable=node.kind,
             name=name,
             namespace=f"/{namespace.strip('/')}",
-            parameters=[_literal(node.values() | {"use_sim_time": given["use_sim_time"].lower() == "true"})],
+            parameters=[_literal(node.values() | {"use_sim_time": use_sim_time})],
             remappings=list(node.remap.items()),
             additional_env={PARENT_VARIABLE: str(os.getpid())},
             on_exit=Shutdown(),
@@ -68,6 +69,12 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
     if options.duration_s and not any(node.kind in SOURCES for node in nodes.values()):
         actions.append(TimerAction(period=float(options.duration_s), actions=[Shutdown()]))
     return actions
+
+
+def _switch(given: dict[str, str], name: str) -> bool:
+    if given[name].lower() not in ("", "true", "false"):
+        raise ErgolabError(f"{name} must be true or false, not {given[name]!r}")
+    return given[name].lower() == "true"
 
 
 def _literal(values: dict[str, object]) -> dict[str, object]:

@@ -16,7 +16,9 @@ from ergolab.samples import Imu, Sample
 @cache
 def message_class(name: str) -> Any:
     package, *_, short = name.split("/")
-    return getattr(import_module(f"{package}.msg"), short)
+    if not hasattr(module := import_module(f"{package}.msg"), short):
+        raise ErgolabError(f"the message {name} is not built; run make venv, or colcon build, again")
+    return getattr(module, short)
 
 
 def set_stamp(stamp: Any, time_s: float) -> None:

@@ -29,6 +29,7 @@ class Options:
     record: str = ""
     profile: str = ""
     input: str = ""
+    simulate: bool = False
     speed: float | str | None = None
     duration_s: float | str | None = None
     overrides: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
@@ -39,6 +40,7 @@ def plan(setup: Setup, options: Options) -> Setup:
     """The setup as it will run. Whatever can be refused is refused here, before anything starts."""
     if options.namespace.strip("/"):
         check_ros_name("namespace", options.namespace)
+    setup = setup.simulated() if options.simulate else setup
     nodes = dict(setup.nodes)
     if len(_named(nodes, SOURCES)) > 1:
         raise ErgolabError("a setup can have only one simulator or replay; give each a namespace and a run of its own")

@@ -74,7 +74,7 @@ class RecorderNode(LabNode[RecorderParameters]):
             for publisher in self.get_publishers_info_by_topic(topic)[:1]:
                 try:
                     message_class(publisher.topic_type)
-                except (ImportError, AttributeError):
+                except (ImportError, ErgolabError):
                     continue
                 self._taps.append(Tap(self, topic, publisher.topic_type, self._write))
                 self._awaited.remove(topic)

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from ergolab.errors import ErgolabError, unknown
-from ergolab.nodes.catalog import node_class
+from ergolab.nodes.catalog import DRIVERS, node_class
 from ergolab.recordings.documents import mapping, parse_document, within
 from ergolab.recordings.files import read_text
 
@@ -39,6 +39,16 @@ class Setup:
     nodes: dict[str, SetupNode]
     remap: Mapping[str, str] = field(default_factory=dict)
     """For every node, the recorder and the live view included."""
+    simulation: Mapping[str, SetupNode] = field(default_factory=dict)
+    """The simulator that stands in for the drivers, and the nodes whose parameters then differ."""
+
+    def simulated(self) -> "Setup":
+        if not self.simulation:
+            if any(node.kind == "simulator" for node in self.nodes.values()):
+                return self
+            raise ErgolabError("this setup cannot be simulated; give it a 'simulation:' section")
+        kept = {name: node for name, node in self.nodes.items() if node.kind not in DRIVERS}
+        return Setup({**self.simulation, **kept, **self.simulation}, self.remap)
 
     def text(self) -> str:
         nodes = {
@@ -66,12 +76,14 @@ def load_setup(name_or_path: str) -> Setup:
         path = shipped[name_or_path]
     text = read_text(path)
     with within(path):
-        document = parse_document(text, FORMAT, ("nodes", "remap"))
+        document = parse_document(text, FORMAT, ("nodes", "remap", "simulation"))
         with within("nodes"):
             nodes = {name: _node(name, section) for name, section in mapping(document.get("nodes")).items()}
         if not nodes:
             raise ErgolabError("there are no nodes; list them under 'nodes:'")
-        return Setup(nodes, _remap(document.get("remap")))
+        with within("simulation"):
+            simulation = _simulation(nodes, document["simulation"]) if "simulation" in document else {}
+        return Setup(nodes, _remap(document.get("remap")), simulation)
 
 
 def check_ros_name(what: str, name: object) -> str:
@@ -88,6 +100,15 @@ def _node(name: str, section: object) -> SetupNode:
         kind = str(entry.get("type", name))
         parameters = node_class(kind).Parameters().updated(mapping(entry.get("parameters")))
         return SetupNode(kind, parameters, _remap(entry.get("remap")))
+
+
+def _simulation(nodes: dict[str, SetupNode], section: object) -> dict[str, SetupNode]:
+    known = {"simulator": _node("simulator", None), **nodes}
+    changed = {}
+    for name, values in ({"simulator": None} | mapping(section, known)).items():
+        with within(name):
+            changed[name] = known[name].updated(mapping(values))
+    return changed
 
 
 def _remap(section: object) -> dict[str, str]:

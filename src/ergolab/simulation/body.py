@@ -14,6 +14,7 @@ ACCELEROMETER_BIAS_SD_M_S2, GYRO_BIAS_SD_RAD_S = 0.03, 0.003
 
 def posture(person: Person, time_s: float, pose: Pose, repetitions: int) -> Posture:
     shank_rad, thigh_rad, trunk_rad = pose.shank[0], pose.thigh[0], pose.trunk[0]
+    leaning_lift_m = person.sensor_back_m * sin(trunk_rad) - person.sensor_up_m * (1 - cos(trunk_rad))
     return Posture(
         time_s=time_s,
         valid=True,
@@ -21,7 +22,7 @@ def posture(person: Person, time_s: float, pose: Pose, repetitions: int) -> Post
         ankle_flexion_rad=shank_rad,
         knee_flexion_rad=shank_rad - thigh_rad,
         hip_flexion_rad=trunk_rad - thigh_rad,
-        depth_m=depth_m(person, shank_rad, thigh_rad),
+        depth_m=depth_m(person, shank_rad, thigh_rad) - leaning_lift_m,
         repetitions=repetitions,
     )
 

@@ -142,12 +142,14 @@ def test_a_damaged_calibration_is_a_clear_error(damage):
         ResponseEstimator(profile=profile)
 
 
-def test_calibration_says_which_responses_the_profile_is_left_with():
+def test_a_ride_with_heart_rate_alone_keeps_the_stored_vo2_response():
     table = ride()
+    stored = calibrate([Trial(table)]).values
     del table["vo2_ml_min"]
-    summary = calibrate([Trial(table)]).summary
-    assert summary[-2].endswith("only these responses: heart rate to power")
-    assert "one command" in summary[-1]
+    table["heart_rate_bpm"] = table["heart_rate_bpm"] + 10
+    merged = calibrate([Trial(table)]).over(stored)["power"]
+    assert merged["vo2_ml_min"] == stored["power"]["vo2_ml_min"]
+    assert merged["heart_rate_bpm"] != stored["power"]["heart_rate_bpm"]
 
 
 def test_a_personal_vco2_is_not_paired_with_the_populations_vo2():

@@ -41,11 +41,7 @@ def calibrate(trials: Sequence[Trial]) -> Calibration | None:
             f"{name} to {load}: NRMSE fit {fit.fit_pct:.0f} %, gain {fit.response.gain:.4g} {unit} per "
             f"{LOADS[load].unit}, mean response time {fit.response.mean_response_time_s:.0f} s"
         )
-    if values:
-        kept = "; ".join(f"{', '.join(OUTPUTS[output][0] for output in values[load])} to {load}" for load in values)
-        summary.append(f"the profile now has only these responses: {kept}")
-        summary.append("any others that it had are gone; to have them all, give all recordings in one command")
-    return Calibration(values or None, summary)
+    return Calibration(values or None, summary, has_parts=True)
 
 
 def to_keep(output: str, own: Response, prior: Response | None) -> Response:

@@ -1,0 +1,76 @@
+"""The posture node: an estimator's, with repetitions, zeroing, and a figure for RViz."""
+
+from math import inf
+from typing import Any
+
+from geometry_msgs.msg import Point
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ergolab.estimators.posture import PostureEstimator
+from ergolab.nodes.base import Placement
+from ergolab.nodes.estimator import EstimatorNode, node_parameters
+from ergolab.nodes.messages import set_stamp
+from ergolab.physiology.figure import joint_points_m
+from ergolab.samples import Posture, Repetition
+
+_FRAME = "floor"
+_DRAW_EVERY_S = 0.033
+
+
+class PostureNode(EstimatorNode):
+    kind = "posture"
+    Parameters = node_parameters(kind)
+    estimator: PostureEstimator
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self._publish_repetition = self.publisher_of("posture/repetition")
+        self._repetition: Repetition | None = None
+        self._joints = self.create_publisher(JointState, "posture/joint_states", 10)
+        self._markers = self.create_publisher(MarkerArray, "posture/markers", 10)
+        self._joints_wanted = self._markers_wanted = False
+        self._drawn_s = -inf
+        self.create_service(Trigger, "posture/zero", self._zero)
+
+    def check(self) -> None:
+        super().check()
+        self._joints_wanted = self._joints.get_subscription_count() > 0
+        self._markers_wanted = self._markers.get_subscription_count() > 0
+
+    def _emit(self, estimates: list[Any]) -> None:
+        super()._emit(estimates)
+        if (repetition := self.estimator.last_repetition) and repetition is not self._repetition:
+            self._repetition = repetition
+            self._publish_repetition(repetition)
+        for posture in estimates:
+            if self._joints_wanted and posture.valid:
+                self._joints.publish(_joint_state(posture))
+            if self._markers_wanted and abs(posture.time_s - self._drawn_s) >= _DRAW_EVERY_S:
+                self._drawn_s = posture.time_s
+                self._markers.publish(MarkerArray(markers=[self._figure(posture)]))
+
+    def _zero(self, _: Any, response: Any) -> Any:
+        response.success = bool(self._heard) and not self._is_silent("imu/data_raw")
+        response.message = "this pose is now standing" if response.success else "imu/data_raw is silent"
+        if response.success:
+            self.estimator.zero()
+        return response
+
+    def _figure(self, posture: Posture) -> Any:
+        figure = Marker(ns="posture", type=Marker.LINE_STRIP, action=Marker.ADD if posture.valid else Marker.DELETE)
+        figure.header.frame_id = _FRAME
+        set_stamp(figure.header.stamp, posture.time_s)
+        figure.scale.x, figure.color.g, figure.color.b, figure.color.a = 0.05, 0.45, 0.7, 1.0
+        if posture.valid:
+            body = self.estimator.body
+            figure.points = [Point(x=x, z=z) for x, z in joint_points_m(posture, body.shank_m, body.thigh_m)]
+        return figure
+
+
+def _joint_state(posture: Posture) -> Any:
+    angles = posture.ankle_flexion_rad, posture.knee_flexion_rad, posture.hip_flexion_rad
+    state = JointState(name=["ankle", "knee", "hip"], position=list(map(float, angles)))
+    set_stamp(state.header.stamp, posture.time_s)
+    return state

@@ -1,0 +1,47 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from ergolab_msgs.msg import Posture, Repetition
+from nodes.harness import seconds, wait_until
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from ergolab.nodes.setups import config_folder
+
+
+def urdf_directions(state):
+    """Where each link of the shipped URDF points."""
+    turn, angles = Rotation.identity(), dict(zip(state.name, state.position, strict=True))
+    for joint in ElementTree.parse(config_folder() / "body.urdf").iter("joint"):
+        turn *= Rotation.from_rotvec(np.array(joint.find("axis").get("xyz").split(), float) * angles[joint.get("name")])
+        yield turn.apply([0, 0, 1])
+
+
+def test_squat_rehab_gives_repetitions_and_a_figure_that_agrees_with_the_urdf(lab):
+    repetitions, truths = lab.listen(Repetition, "posture/repetition"), lab.listen(Posture, "truth/posture")
+    states, figures = lab.listen(JointState, "posture/joint_states"), lab.listen(MarkerArray, "posture/markers")
+    lab.ergolab("up", "squat_rehab", "--simulate", "--speed", 3, "--duration", 20).ends_cleanly()
+    assert [repetition.number for repetition in repetitions][:2] == [1, 2]
+    deepest = max(truth.depth_m for truth in truths if seconds(truth) < seconds(repetitions[0]))
+    assert repetitions[0].depth_m == pytest.approx(deepest, abs=0.04)
+
+    drawn = {seconds(figure.markers[0]): figure.markers[0].points for figure in figures}
+    bottom = max((state for state in states if seconds(state) in drawn), key=lambda state: state.position[1])
+    links = np.diff([[point.x, point.y, point.z] for point in drawn[seconds(bottom)]], axis=0)
+    assert bottom.position[1] > 1
+    np.testing.assert_allclose(links / np.linalg.norm(links, axis=1)[:, None], list(urdf_directions(bottom)), atol=1e-9)
+
+
+def test_zeroing_needs_an_imu_and_makes_the_pose_standing(lab):
+    lab.run("posture")
+    assert not lab.call(Trigger, "posture/zero").success
+    postures = lab.listen(Posture, "posture")
+    lab.run("simulator", "-p", "activity:=rest")
+    wait_until(lambda: postures and postures[-1].valid)
+    assert lab.call(Trigger, "posture/zero").success
+    seen = len(postures)
+    wait_until(lambda: len(postures) > seen + 50)
+    assert postures[-1].trunk_pitch_rad == pytest.approx(0, abs=0.01)
