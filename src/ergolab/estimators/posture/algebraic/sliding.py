@@ -28,6 +28,13 @@ class Algebraic:
         self._body, self._window_s = body, window_s
         self._restart()
 
+    def _restart(self) -> None:
+        self._rows: deque[tuple[float, float, float, float]] = deque()
+        self._found: Chain | str = ""
+        self._due_s = -inf
+        self.conditioning: float = inf
+        self.problem: str = ""
+
     def step(
         self, time_s: float, acc: tuple[float, float, float], gyro: tuple[float, float, float], dt_s: float
     ) -> Posture:
@@ -53,13 +60,6 @@ class Algebraic:
         posture = self._posture(self._found, time_s)
         self.problem = "" if posture.valid else BEYOND_LIMITS
         return posture
-
-    def _restart(self) -> None:
-        self._rows: deque[tuple[float, float, float, float]] = deque()
-        self._found: Chain | str = ""
-        self._due_s = -inf
-        self.conditioning: float = inf
-        self.problem: str = ""
 
     def _posture(self, chain: Chain, time_s: float) -> Posture:
         body = self._body

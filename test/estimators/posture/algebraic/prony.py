@@ -1,0 +1,27 @@
+"""The reference: Osborne and Smyth's modified Prony method in difference form, with one root held at 0 for the bias."""
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+WARM_UP = 3
+
+
+def prony_rates(time_s, signal):
+    """Three rising rates from evenly spaced samples. It starts from rates of 0, knowing nothing of the truth."""
+    count = len(signal)
+    scale = count / 8
+    differences = np.array([np.diff(np.eye(count), k, axis=0)[: count - 4] * scale**k for k in range(1, 5)])
+    differenced = (differences @ signal).T
+    weights = np.array([0, 0, 0, 1], complex)
+    for iteration in range(20):
+        # The normal equations of fourth differences would lose every digit.
+        root = qr(np.tensordot(weights, differences, 1).conj().T, mode="r")[0][: count - 4]
+        whitened = solve_triangular(root, differenced, trans="C")
+        # Far from the answer, the correction leads to a false stationary point.
+        corrected = iteration >= WARM_UP
+        correction = corrected * (solve_triangular(root, whitened @ weights) @ differences).T
+        values, vectors = np.linalg.eigh(whitened.conj().T @ whitened - correction.conj().T @ correction)
+        last, weights = weights, vectors[:, np.argmin(abs(values))]
+        if corrected and 1 - abs(np.vdot(last, weights)) < 1e-10:
+            break
+    return np.sort(np.angle(1 + np.roots(weights[::-1]) / scale)) / (time_s[1] - time_s[0])
