@@ -18,6 +18,7 @@ sim: venv
 	.venv/bin/ergolab up sim --duration 480 --speed 10
 
 test: venv
+	.venv/bin/python test/system_packages.py
 	.venv/bin/pytest -n 3
 
 bench: venv
