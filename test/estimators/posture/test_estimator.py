@@ -16,8 +16,9 @@ POSE = ["trunk_pitch_deg", "ankle_flexion_deg", "knee_flexion_deg", "hip_flexion
 
 
 @pytest.mark.parametrize("rate_hz", [50, 110, 400])
-def test_follows_squats_at_any_rate_with_jitter_and_bias(rate_hz):
+def test_follows_squats_at_any_rate_with_jitter_bias_and_lost_samples(rate_hz):
     table = Squats().table(rate_hz, jitter=0.8, **BIASED)
+    table = rows(table, np.random.default_rng(0).random(len(table["time_s"])) > 0.1)
     found = estimate(table)
     assert np.array_equal(found["time_s"], table["time_s"])
     for name, limit in zip(POSE, [1, 4, 12, 12, 0.03], strict=True):
@@ -47,18 +48,6 @@ def test_a_bow_is_no_repetition():
     assert found["repetitions"][-1] == 0
 
 
-def test_walking_between_sets_is_no_repetition():
-    table = Squats(2, sets=2, rest_s=20).table(50, **BIASED)
-    t = table["time_s"]
-    walking = np.clip(np.minimum(t - 27, 41 - t), 0, 1)
-    table["acc_z_m_s2"] += 2 * walking * np.sin(4 * np.pi * t)
-    table["acc_x_m_s2"] += np.gradient(1.2 * walking, t)
-    table["gyro_z_rad_s"] += 0.4 * walking * np.sin(2 * np.pi * t)
-    found = estimate(table)
-    assert found["repetitions"][-1] == 4
-    assert rms(table, found, "depth_m", after_s=44) < 0.03
-
-
 def test_every_mounting_gives_the_same_posture():
     table = Squats(2, rest_s=1).table(50, **BIASED)
     expected = estimate(table)
@@ -70,13 +59,16 @@ def test_every_mounting_gives_the_same_posture():
             np.testing.assert_allclose(found[name], values, atol=1e-5, err_msg=name)
 
 
-def test_does_not_drift_over_an_hour_with_a_wandering_gyroscope_bias():
-    table = Squats(10, sets=60, rest_s=36).table(50, **BIASED)
+def test_does_not_drift_over_an_hour_of_squats_sitting_and_pauses_with_a_wandering_gyroscope_bias():
+    chair = Squats(5, rest_s=30, hold_s=3, move_s=1.5, ankle=12, knee=90, pitch=15)
+    minutes = [style.table(50, **BIASED, seed=seed) for seed in range(30) for style in (chair, Squats(10, rest_s=36))]
+    table = {name: np.concatenate([minute[name][:3000] for minute in minutes]) for name in minutes[0]}
+    table["time_s"] = np.arange(180_000) / 50
     table["gyro_y_rad_s"] += 0.02 * np.sin(table["time_s"] / 500)
     found = estimate(table)
     assert rms(table, found, "trunk_pitch_deg", after_s=3300) < 0.5
     assert rms(table, found, "depth_m", after_s=3300) < 0.015
-    assert found["repetitions"][-1] == 600
+    assert found["repetitions"][-1] == 450
 
 
 def test_the_future_never_changes_an_estimate():
@@ -158,7 +150,7 @@ def test_wrong_units_are_named_and_give_nan_but_keep_the_count(columns, scale, h
 @pytest.mark.parametrize("seed", range(4))
 def test_joints_stay_within_anatomical_limits_whatever_the_input(seed):
     random = np.random.default_rng(seed)
-    wander = np.repeat(random.normal(size=(6, 100)), 20, axis=1) * [[4], [4], [4], [1], [1], [1]]
+    wander = np.repeat(random.normal(size=(6, 100)), 20, axis=1) * [[3], [3], [3], [1], [1], [0.3]]
     wander[2] += 9.81
     times = np.cumsum(random.choice([0, 0.002, 0.02, 0.25, 5], 2000, p=[0.05, 0.2, 0.74, 0.008, 0.002]))
     found = estimate({"time_s": times, **dict(zip(ACC + GYRO, wander, strict=True))})

@@ -2,6 +2,6 @@
 
 from ergolab.estimators.posture.body import Body
 from ergolab.estimators.posture.estimator import PostureEstimator, PostureParameters
-from ergolab.estimators.posture.fitting import fit_population
+from ergolab.estimators.posture.fitting import calibrate, fit_population
 
-__all__ = ["Body", "PostureEstimator", "PostureParameters", "fit_population"]
+__all__ = ["Body", "PostureEstimator", "PostureParameters", "calibrate", "fit_population"]

@@ -1,9 +1,12 @@
 """Posture from one trunk IMU: checks the readings, runs the method, and turns its result into joints and counts."""
 
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, nan
 
+from ergolab.errors import ErgolabError
 from ergolab.estimators.base import Estimator, EstimatorParameters
+from ergolab.estimators.calibration import numbers, reading_calibration
+from ergolab.estimators.posture.algebraic import Algebraic
 from ergolab.estimators.posture.body import LENGTHS, Body
 from ergolab.estimators.posture.joints import Joints
 from ergolab.estimators.posture.method import Filter
@@ -11,7 +14,7 @@ from ergolab.estimators.posture.mounting import AXES
 from ergolab.estimators.posture.population import population
 from ergolab.estimators.posture.readings import SpikeGuard, UnitCheck
 from ergolab.estimators.posture.repetitions import RepetitionCounter
-from ergolab.estimators.posture.strapdown import Vector
+from ergolab.estimators.posture.trunk import TrunkTracker
 from ergolab.parameters import parameter
 from ergolab.samples import Imu, Posture, Repetition, Sample, quantities
 from ergolab.topics import MEASURED_ON
@@ -25,7 +28,8 @@ class PostureParameters(EstimatorParameters):
     max_gap_s: float = parameter(
         0.3, "Longer silence makes the IMU stale, and is never integrated.", unit="s", within=(0.05, 1)
     )
-    method: str = parameter("filter", "How posture is estimated.", choices=("filter",), fixed=True)
+    method: str = parameter("filter", "How posture is estimated.", choices=("filter", "algebraic"), fixed=True)
+    window_s: float = parameter(2.0, "The algebraic method's window.", unit="s", within=(0.1, 10), fixed=True)
     forward_axis: str = parameter(
         "auto",
         "The sensor's axis that points the way the person faces; auto finds it from the first movement.",
@@ -43,6 +47,8 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
 
     body: Body
     """The segment lengths in use."""
+    conditioning: float
+    """Of the algebraic method's last window, in radians per m/s² of noise. NaN for the filter."""
 
     @property
     def last_repetition(self) -> Repetition | None:
@@ -52,7 +58,11 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
     def zero(self) -> None:
         """Take the present pose for standing, and find the mounting afresh. The count is kept."""
         self._repetitions.interrupt()
-        self._method = Filter(self.body, AXES.get(self.parameters.forward_axis))
+        self._method: Filter | Algebraic
+        if self.parameters.method == "algebraic":
+            self._method, self.conditioning = Algebraic(self.body, self.parameters.window_s), inf
+        else:
+            self._method, self.conditioning = Filter(self.body, AXES.get(self.parameters.forward_axis)), nan
 
     def invalid(self, time_s: float) -> Posture:
         return Posture(time_s, repetitions=self._repetitions.count)
@@ -60,8 +70,17 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
     def _prepare(self) -> None:
         subject = self.profile.subject
         self.body = Body.of(subject, population()["body"])
-        self._joints = Joints(self.body.thigh_m, population()["joints"])
-        self.notes.append("using population defaults for how the joints share a squat")
+        if self.parameters.method == "algebraic":
+            if self.parameters.forward_axis not in ("auto", "+x"):
+                raise ErgolabError("the algebraic method needs forward_axis +x; turn the sensor, or use the filter")
+            self.notes.append("the algebraic method takes the sensor's x for forward and its z for up the trunk")
+        elif (own := self.profile.calibrations.get("posture")) is None:
+            self._joints = Joints(self.body.thigh_m, population()["joints"])
+            self.notes.append("using population defaults for how the joints share a squat")
+        else:
+            with reading_calibration("posture"):
+                self._joints = Joints(float(numbers(own, "thigh_m")), own)
+            self.notes.append("using the profile's calibration for how the joints share a squat")
         if missing := ", ".join(name for name in LENGTHS if getattr(subject, name) is None):
             scaled = ", scaled to height," if subject.height_cm else ""
             self.notes.append(f"using population defaults{scaled} for {missing}")
@@ -83,22 +102,28 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
         acc, gyro = self._spikes.filter(acc, gyro)
         if self._spikes.replaced:
             self._warn(f"{MEASURED_ON[Imu]}: left out a spike")
-        pose = self._filter(sample.time_s, acc, gyro, dt_s)
+        if isinstance(self._method, Filter):
+            pose = self._filtered(sample.time_s, self._method.step(acc, gyro, dt_s))
+        else:
+            pose = self._method.step(sample.time_s, acc, gyro, dt_s)
+            self.conditioning = self._method.conditioning
+            if self._method.problem:
+                self._warn(self._method.problem)
         if not pose.valid:
-            self._repetitions.interrupt()
+            self._repetitions.miss()
             return [self.invalid(sample.time_s)]
         self._repetitions.update(pose, pose.depth_m + self.body.sensor_rise_m(pose.trunk_pitch_rad))
         count = self._repetitions.count
         return [pose if pose.repetitions == count else replace(pose, repetitions=count)]
 
-    def _filter(self, time_s: float, acc: Vector, gyro: Vector, dt_s: float) -> Posture:
-        trunk = self._method.step(acc, gyro, dt_s)
+    def _filtered(self, time_s: float, trunk: TrunkTracker | None) -> Posture:
         if trunk is None:
             return self.invalid(time_s)
         if trunk.mounting.contradicted:
             self._warn("forward_axis points up or down, so it is ignored; name a level axis, or auto")
         if trunk.travel.is_under_way:
             self._warn("walking or turning: posture is known only on the spot")
+            self._repetitions.interrupt()
             return self.invalid(time_s)
         if trunk.depth_sd_m > MAX_DEPTH_SD_M:
             self._warn("depth is not known: stand upright for a moment")

@@ -1,7 +1,10 @@
 """Joint angles from depth and trunk pitch. Geometry alone leaves one freedom, which people use in much the same way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from math import acos, radians, tanh
+from typing import Any
+
+from ergolab.estimators.calibration import numbers
 
 ANKLE_LIMITS_RAD = (radians(-10), radians(50))
 KNEE_LIMITS_RAD = (0.0, radians(160))
@@ -12,6 +15,8 @@ LEAN_ONSET = 0.01
 LEAN_SATURATION_RAD = 0.5
 SEATED_SHARE = 0.75
 """With upright shanks, as on a chair, the knee is at this share of the fold. It holds however little one leans."""
+TERMS = ("per_fold", "per_fold_squared_1_rad", "per_lean")
+"""The names of a joint's weights, in the order of `terms`."""
 
 
 def terms(hip_depth_m: float, pitch_rad: float, thigh_m: float) -> tuple[float, float, float]:
@@ -25,16 +30,20 @@ def terms(hip_depth_m: float, pitch_rad: float, thigh_m: float) -> tuple[float, 
 
 
 class Joints:
-    def __init__(self, thigh_m: float, weights: Mapping[str, Sequence[float]]) -> None:
+    def __init__(self, thigh_m: float, weights: Mapping[str, Any]) -> None:
+        if thigh_m <= 0:
+            raise ValueError("thigh_m must be above 0")
         self._thigh_m = thigh_m
-        self._ankle, self._knee = weights["ankle"], weights["knee"]
+        self._ankle, self._knee = (
+            [float(numbers(weights[joint], term)) for term in TERMS] for joint in ("ankle", "knee")
+        )
 
     def flexions_rad(self, hip_depth_m: float, pitch_rad: float) -> tuple[float, float, float]:
         """Of ankle, knee and hip."""
         x, y, z = terms(hip_depth_m, pitch_rad, self._thigh_m)
-        (a, b), (c, d, e) = self._ankle, self._knee
-        ankle = _within(a * x + b * y, ANKLE_LIMITS_RAD)
-        knee = _within(max(c * x + d * y + e * z, SEATED_SHARE * x), KNEE_LIMITS_RAD)
+        (a, b, c), (d, e, f) = self._ankle, self._knee
+        ankle = _within(a * x + b * y + c * z, ANKLE_LIMITS_RAD)
+        knee = _within(max(d * x + e * y + f * z, SEATED_SHARE * x), KNEE_LIMITS_RAD)
         return ankle, knee, _within(knee - ankle + pitch_rad, HIP_LIMITS_RAD)
 
 

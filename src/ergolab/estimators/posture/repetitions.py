@@ -9,7 +9,7 @@ MIN_DEPTH_SHARE = 0.12
 RETURN_SHARE = 0.35
 """A repetition counts on the way up, once no more than this share of its depth is left."""
 MOVING_M_S = 0.02
-NEAR_M = 0.04
+NEAR_M, BOTTOM_SHARE = 0.04, 0.75
 """A stop this near the top or the bottom is a rest. One between them is part of the movement."""
 STALL_S = 0.5
 """How long someone may stop short of the top before the repetition is over."""
@@ -27,6 +27,10 @@ class RepetitionCounter:
         if self._counted:
             self._finish(nan)
         self._begin()
+
+    def miss(self) -> None:
+        """Go on with the repetition under way, but do not time a movement that was partly unseen."""
+        self._left_top_s = self._left_bottom_s = nan
 
     def update(self, pose: Posture, hip_depth_m: float) -> None:
         if self._counted:
@@ -58,7 +62,7 @@ class RepetitionCounter:
         self._bottom_m = max(bottom_m, depth_m)
         if depth_m > bottom_m and pose.depth_rate_m_s > MOVING_M_S:
             self._reached_bottom_s = pose.time_s
-        if depth_m > bottom_m - NEAR_M and pose.depth_rate_m_s > -MOVING_M_S:
+        if depth_m > BOTTOM_SHARE * bottom_m and pose.depth_rate_m_s > -MOVING_M_S:
             self._left_bottom_s, self._speed_m_s = pose.time_s, 0.0
         self._note_rise(pose)
         if depth_m < RETURN_SHARE * bottom_m:

@@ -7,7 +7,8 @@ BOUNCE_M_S2 = 0.5
 BOUNCE_S = 0.52
 """The longest time between a footfall's push and its drop, at about 60 steps a minute."""
 BOUNCE_DEPTH_M = 0.08
-BOUNCES = 4
+BOUNCES = 6
+"""Three steps. The jolts between two brisk squats make up to four."""
 SETTLE_S = 0.7
 
 
