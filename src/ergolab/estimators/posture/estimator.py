@@ -14,7 +14,7 @@ from ergolab.estimators.posture.mounting import AXES
 from ergolab.estimators.posture.population import population
 from ergolab.estimators.posture.readings import SpikeGuard, UnitCheck
 from ergolab.estimators.posture.repetitions import RepetitionCounter
-from ergolab.estimators.posture.trunk import TrunkTracker
+from ergolab.estimators.posture.strapdown import Vector
 from ergolab.parameters import parameter
 from ergolab.samples import Imu, Posture, Repetition, Sample, quantities
 from ergolab.topics import MEASURED_ON
@@ -95,16 +95,9 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
         assert isinstance(sample, Imu)
         acc = sample.acc_x_m_s2, sample.acc_y_m_s2, sample.acc_z_m_s2
         gyro = sample.gyro_x_rad_s, sample.gyro_y_rad_s, sample.gyro_z_rad_s
-        if problem := self._units.problem(acc, gyro, 0.0 if dt_s == inf else dt_s):
-            self.zero()
-            self._warn(f"{MEASURED_ON[Imu]}: {problem}")
-            return [self.invalid(sample.time_s)]
-        acc, gyro = self._spikes.filter(acc, gyro)
-        if self._spikes.replaced:
-            self._warn(f"{MEASURED_ON[Imu]}: left out a spike")
         if isinstance(self._method, Filter):
-            pose = self._filtered(sample.time_s, self._method.step(acc, gyro, dt_s))
-        else:
+            pose = self._filtered(self._method, sample.time_s, acc, gyro, dt_s)
+        else:  # the motion that it models is too violent for the checks on units and spikes
             pose = self._method.step(sample.time_s, acc, gyro, dt_s)
             self.conditioning = self._method.conditioning
             if self._method.problem:
@@ -116,7 +109,15 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
         count = self._repetitions.count
         return [pose if pose.repetitions == count else replace(pose, repetitions=count)]
 
-    def _filtered(self, time_s: float, trunk: TrunkTracker | None) -> Posture:
+    def _filtered(self, method: Filter, time_s: float, acc: Vector, gyro: Vector, dt_s: float) -> Posture:
+        if problem := self._units.problem(acc, gyro, 0.0 if dt_s == inf else dt_s):
+            self.zero()
+            self._warn(f"{MEASURED_ON[Imu]}: {problem}")
+            return self.invalid(time_s)
+        acc, gyro = self._spikes.filter(acc, gyro)
+        if self._spikes.replaced:
+            self._warn(f"{MEASURED_ON[Imu]}: left out a spike")
+        trunk = method.step(acc, gyro, dt_s)
         if trunk is None:
             return self.invalid(time_s)
         if trunk.mounting.contradicted:

@@ -21,7 +21,7 @@ from ergolab.table import Floats, Table, measured_columns, to_samples
 _COLUMNS = {"ankle": "ref_ankle_flexion_deg", "knee": "ref_knee_flexion_deg"}
 _POPULATION_TERMS = {"ankle": [0, 1], "knee": [1, 2]}
 """With a third term, people who are left out of the fit are predicted worse."""
-_MAX_SAMPLES = 40_000
+_MAX_SAMPLES = 25_000
 _LEAD_S = 10.0
 _BENT_M = 0.1
 _MIN_BENT_S = 1.0

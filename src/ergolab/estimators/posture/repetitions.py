@@ -16,6 +16,9 @@ STALL_S = 0.5
 
 
 class RepetitionCounter:
+    _counted: bool
+    _peaks: tuple[float, ...]
+
     def __init__(self, leg_m: float) -> None:
         self.count = 0
         self.last: Repetition | None = None
@@ -48,7 +51,7 @@ class RepetitionCounter:
         self._bottom_m: float | None = None
         self._counted = False
         self._left_top_s = self._reached_bottom_s = self._left_bottom_s = self._rose_s = nan
-        self._peaks: tuple[float, ...] = (-inf,) * 5
+        self._peaks = (-inf,) * 5
         self._speed_m_s = 0.0
 
     def _follow_top(self, pose: Posture, depth_m: float) -> None:
