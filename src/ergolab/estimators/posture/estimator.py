@@ -7,12 +7,13 @@ from ergolab.errors import ErgolabError
 from ergolab.estimators.base import Estimator, EstimatorParameters
 from ergolab.estimators.calibration import numbers, reading_calibration
 from ergolab.estimators.posture.algebraic import Algebraic
+from ergolab.estimators.posture.algebraic.sinusoids import Complexes
 from ergolab.estimators.posture.body import LENGTHS, Body
 from ergolab.estimators.posture.joints import Joints
 from ergolab.estimators.posture.method import Filter
 from ergolab.estimators.posture.mounting import AXES
 from ergolab.estimators.posture.population import population
-from ergolab.estimators.posture.readings import SpikeGuard, UnitCheck
+from ergolab.estimators.posture.readings import IN_G, SpikeGuard, UnitCheck
 from ergolab.estimators.posture.repetitions import RepetitionCounter
 from ergolab.estimators.posture.strapdown import Vector
 from ergolab.parameters import parameter
@@ -54,6 +55,11 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
     def last_repetition(self) -> Repetition | None:
         """The latest complete repetition. It ends at the top, a moment after the count goes up."""
         return self._repetitions.last
+
+    @property
+    def theta(self) -> Complexes | None:
+        """θ1 to θ6 of the algebraic method's last window, valid or not. None without one, and for the filter."""
+        return self._method.theta if isinstance(self._method, Algebraic) else None
 
     def zero(self) -> None:
         """Take the present pose for standing, and find the mounting afresh. The count is kept."""
@@ -97,17 +103,23 @@ class PostureEstimator(Estimator[PostureParameters, Posture]):
         gyro = sample.gyro_x_rad_s, sample.gyro_y_rad_s, sample.gyro_z_rad_s
         if isinstance(self._method, Filter):
             pose = self._filtered(self._method, sample.time_s, acc, gyro, dt_s)
-        else:  # the motion that it models is too violent for the checks on units and spikes
-            pose = self._method.step(sample.time_s, acc, gyro, dt_s)
-            self.conditioning = self._method.conditioning
-            if self._method.problem:
-                self._warn(self._method.problem)
+        else:
+            pose = self._solved(self._method, sample.time_s, acc, gyro, dt_s)
         if not pose.valid:
             self._repetitions.miss()
             return [self.invalid(sample.time_s)]
         self._repetitions.update(pose, pose.depth_m + self.body.sensor_rise_m(pose.trunk_pitch_rad))
         count = self._repetitions.count
         return [pose if pose.repetitions == count else replace(pose, repetitions=count)]
+
+    def _solved(self, method: Algebraic, time_s: float, acc: Vector, gyro: Vector, dt_s: float) -> Posture:
+        # The motion that it models is too violent for the other checks on units, and for that on spikes.
+        in_g = self._units.problem(acc, gyro, 0.0 if dt_s == inf else dt_s) == IN_G
+        pose = method.step(time_s, acc, gyro, dt_s)
+        self.conditioning = method.conditioning
+        if method.problem:
+            self._warn(f"{MEASURED_ON[Imu]}: {IN_G}" if in_g else method.problem)
+        return pose
 
     def _filtered(self, method: Filter, time_s: float, acc: Vector, gyro: Vector, dt_s: float) -> Posture:
         if problem := self._units.problem(acc, gyro, 0.0 if dt_s == inf else dt_s):

@@ -9,6 +9,11 @@ MAX_MEAN_RATE_RAD_S = 5.0
 DEGREES_HOLD_S = 10.0
 SPIKE_M_S2 = 15.0
 SPIKE_RAD_S = 2.0
+IN_G = "acceleration is near 1, so it seems to be in g; send m/s²"
+
+
+def is_in_g(gravity: float) -> bool:
+    return 0.6 < gravity < 1.6
 
 
 class UnitCheck:
@@ -23,8 +28,8 @@ class UnitCheck:
         mean = self._acc_m_s2 = size if self._acc_m_s2 is None else self._acc_m_s2 + share * (size - self._acc_m_s2)
         self._rate_rad_s += share * (min(hypot(*gyro), 30.0) - self._rate_rad_s)
         self._degrees_for_s = DEGREES_HOLD_S if self._rate_rad_s > MAX_MEAN_RATE_RAD_S else self._degrees_for_s - dt_s
-        if 0.6 < mean < 1.6:
-            return "acceleration is near 1, so it seems to be in g; send m/s²"
+        if is_in_g(mean):
+            return IN_G
         if not 4 < mean < 20:
             return "acceleration is far from 9.81; send m/s², with gravity left in"
         if self._degrees_for_s > 0:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from estimators.posture.algebraic.prony import prony_rates
-from estimators.posture.algebraic.three_links import RATES, acceleration, links, theta
+from estimators.posture.algebraic.three_links import RATES, acceleration, initial_conditions, links, theta
 
 from ergolab.estimators.posture.algebraic.sinusoids import Sinusoids, coefficients, identify
 
@@ -17,6 +17,7 @@ def test_noise_free_parameters_are_within_a_thousandth_whatever_the_bias(bias, w
         signal = acceleration(t, rates, pose) + bias
         fit = identify(t, signal)
         assert coefficients(t, signal) == pytest.approx(theta(rates), rel=1e-3)
+        assert fit.theta == pytest.approx([*theta(rates), *initial_conditions(rates, pose)], rel=1e-3)
         assert fit.rates_rad_s == pytest.approx(rates, rel=1e-3)
         assert fit.links_m == pytest.approx(links(0.0, rates, pose), rel=1e-3)
         assert fit.bias == pytest.approx(bias, abs=1e-3)

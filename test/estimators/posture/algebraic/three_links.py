@@ -27,6 +27,12 @@ def imu(t, rates=RATES, pose=POSE):
     return acc, np.column_stack([zero, zero + rates[2], zero])
 
 
+def initial_conditions(rates=RATES, pose=POSE):
+    """The paper's θ4 to θ6: minus the acceleration and its first two derivatives at time 0, by central differences."""
+    before, now, after = acceleration(np.array([-1e-4, 0, 1e-4]), rates, pose)
+    return -np.array([now, (after - before) / 2e-4, (after - 2 * now + before) / 1e-8])
+
+
 def theta(rates):
     """The paper's equations 4 to 6."""
     a, b, c = rates

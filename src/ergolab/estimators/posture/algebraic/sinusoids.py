@@ -28,6 +28,13 @@ class Sinusoids:
         """Length and phase of each turning link, when the signal is the acceleration of the chain's tip."""
         return -self.amplitudes / self.rates_rad_s**2
 
+    @property
+    def theta(self) -> Complexes:
+        """The paper's θ1 to θ6: the cubic's coefficients, then minus the unbiased signal and two derivatives at 0."""
+        roots = 1j * self.rates_rad_s
+        initial = -self.amplitudes @ np.vander(roots, increasing=True)
+        return np.asarray(np.append(np.poly(roots)[:0:-1], initial), np.complex128)
+
     def at(self, time_s: Reals) -> Complexes:
         return np.asarray(_waves(time_s, self.rates_rad_s) @ np.append(self.amplitudes, self.bias))
 

@@ -6,7 +6,7 @@ from math import inf, radians
 import numpy as np
 
 from ergolab.estimators.posture.algebraic.chain import Chain, solve
-from ergolab.estimators.posture.algebraic.sinusoids import MIN_SAMPLES
+from ergolab.estimators.posture.algebraic.sinusoids import MIN_SAMPLES, Complexes
 from ergolab.estimators.posture.body import Body
 from ergolab.estimators.posture.joints import ANKLE_LIMITS_RAD, HIP_LIMITS_RAD, KNEE_LIMITS_RAD
 from ergolab.samples import Posture
@@ -22,6 +22,7 @@ class Algebraic:
 
     `conditioning` is the Cramér-Rao bound on the last window's least certain angle, in radians per m/s² of noise;
     it is infinite without a window. `problem` says why a full window gave no posture, and is otherwise empty.
+    `theta` is that window's θ1 to θ6, with time 0 at its last sample, or None without a window.
     """
 
     def __init__(self, body: Body, window_s: float) -> None:
@@ -34,6 +35,7 @@ class Algebraic:
         self._due_s = -inf
         self.conditioning: float = inf
         self.problem: str = ""
+        self.theta: Complexes | None = None
 
     def step(
         self, time_s: float, acc: tuple[float, float, float], gyro: tuple[float, float, float], dt_s: float
@@ -50,10 +52,11 @@ class Algebraic:
         if time_s >= self._due_s:
             self._due_s = time_s + HOP_S
             if len(rows) < MIN_SAMPLES:
-                self._found, self.conditioning = TOO_FEW, inf
+                self._found, self.conditioning, self.theta = TOO_FEW, inf, None
             else:
                 times_s, up, forward, rate = np.array(rows).T
-                self._found, self.conditioning = solve(self._body, times_s, up + 1j * forward, rate)
+                self._found, self.conditioning, fit = solve(self._body, times_s, up + 1j * forward, rate)
+                self.theta = fit.theta
         if isinstance(self._found, str):
             self.problem = self._found
             return Posture(time_s)
