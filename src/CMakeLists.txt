@@ -1,7 +1,10 @@
 cmake_minimum_required(VERSION 3.20)
 project(ergolab NONE)
 
-set(nodes basal breathing chamber energy posture recorder replay response simulator)
+set(nodes
+  simulator replay recorder
+  strap bike treadmill power_meter witmotion polar_imu wearable bridge
+  posture breathing basal energy response chamber)
 
 function(install_executable path module argument)
   configure_file(executable.in "${path}" @ONLY)

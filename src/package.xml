@@ -24,12 +24,14 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- rosdep has no key for mcap: pip install it. Nor for Clarabel, which CVXPY brings. -->
+  <!-- rosdep has no key for mcap, nor one for a recent bleak: pip install them. Nor for Clarabel, which CVXPY brings. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
+  <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 

@@ -79,6 +79,11 @@ class LabNode(Node, Generic[P]):
     def finish(self) -> None:
         """The run is ending: publish what is left. ROS still works, and the other nodes still listen."""
 
+    @property
+    def is_finishing(self) -> bool:
+        """Whether, after `finish`, it needs more time, as for a belt to come to rest."""
+        return False
+
     def close(self) -> None:
         """Nothing more will arrive: release files and devices."""
 
@@ -101,12 +106,13 @@ class LabNode(Node, Generic[P]):
         publisher = self.create_publisher(type(filler.message), topic, RELIABLE)
         return lambda sample: publisher.publish(filler.fill(sample, offset_s()))
 
-    def listen(self, topic: str, receive: Callable[[Sample], None]) -> None:
+    def listen(self, topic: str, receive: Callable[[Sample], None], *, stamped: bool = False) -> None:
+        """A message with no stamp is timed by its arrival, unless it must be `stamped`."""
         kind = TOPICS[topic]
 
         def convert(message: Any) -> None:
             time_s = stamp_ns(message) / 1e9
-            is_unstamped = time_s == 0 and self.tick is None
+            is_unstamped = time_s == 0 and self.tick is None and not stamped
             receive(to_sample(message, kind, self.now_s() if is_unstamped else time_s))
 
         self.create_subscription(message_class(type_name(kind)), topic, convert, FROM_ANYONE)

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ergolab.devices.catalog import DEVICES
 from ergolab.errors import unknown
 from ergolab.estimators.catalog import OUTPUT_TOPIC
 
@@ -10,8 +11,8 @@ if TYPE_CHECKING:
     from ergolab.nodes.base import LabNode
 
 SOURCES = ("simulator", "replay")
-DRIVERS: tuple[str, ...] = ()
-NODES = (*SOURCES, *OUTPUT_TOPIC, "recorder")
+DRIVERS = (*DEVICES, "bridge")
+NODES = (*SOURCES, *DRIVERS, *OUTPUT_TOPIC, "recorder")
 
 
 def node_class(kind: str) -> "type[LabNode[Any]]":
@@ -21,5 +22,9 @@ def node_class(kind: str) -> "type[LabNode[Any]]":
         from ergolab.nodes.estimator import estimator_node
 
         return estimator_node(kind)
+    if kind in DEVICES:
+        from ergolab.nodes.driver import driver_node
+
+        return driver_node(kind)
     found: type[LabNode[Any]] = getattr(import_module(f"ergolab.nodes.{kind}"), f"{kind.title()}Node")
     return found

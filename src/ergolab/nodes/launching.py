@@ -63,6 +63,7 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
             additional_env={PARENT_VARIABLE: str(os.getpid())},
             on_exit=Shutdown(),
             output="screen",
+            sigterm_timeout="40",  # time for a treadmill to slow to a stop
         )
         for name, node in nodes.items()
     ]

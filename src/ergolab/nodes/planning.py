@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ergolab.devices.catalog import MACHINES
 from ergolab.errors import ErgolabError, unknown
 from ergolab.estimators.catalog import OUTPUT_TOPIC, lacking
 from ergolab.nodes.catalog import SOURCES, node_class
@@ -44,6 +45,8 @@ def plan(setup: Setup, options: Options) -> Setup:
     nodes = dict(setup.nodes)
     if len(_named(nodes, SOURCES)) > 1:
         raise ErgolabError("a setup can have only one simulator or replay; give each a namespace and a run of its own")
+    if _named(nodes, SOURCES) and _named(nodes, MACHINES):
+        raise ErgolabError("a simulation or replay must never reach a real machine; take one of them out of the setup")
     if options.record:
         if not _named(nodes, ["recorder"]):
             nodes["recorder"] = SetupNode("recorder", node_class("recorder").Parameters())

@@ -44,9 +44,10 @@ class Process:
             for node in self._nodes:
                 node.finish()
             until = monotonic() + _LAST_WORDS_S
-            self._spin_until(lambda: monotonic() > until)
+            self._spin_until(lambda: monotonic() > until and not any(n.is_finishing for n in self._nodes))
             for node in self._nodes:
-                node.report(Health(Level.STALE, "stopped"))
+                last = node.health()
+                node.report(last if last.level is Level.ERROR else Health(Level.STALE, "stopped", last.values))
 
     def _spin_until(self, condition: Callable[[], object]) -> None:
         while not condition():

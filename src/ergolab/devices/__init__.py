@@ -1,0 +1,1 @@
+"""Bluetooth devices: codecs, one small file for each device, and the link that keeps one connected."""

@@ -1,0 +1,98 @@
+"""This computer's Bluetooth: scanning, taking turns at it, and saying why it does not work."""
+
+import asyncio
+import getpass
+import os
+import tempfile
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from hashlib import sha256
+from pathlib import Path
+
+from bleak import BleakScanner
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData
+from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError
+from filelock import FileLock, Timeout
+
+from ergolab.errors import ErgolabError
+
+_PATIENCE_S = 10.0
+_RESTART = "sudo systemctl restart bluetooth"
+_UNAVAILABLE = {
+    "NO_BLUETOOTH": "there is no Bluetooth adapter; plug one in",
+    "POWERED_OFF": "Bluetooth is switched off; run: bluetoothctl power on",
+}
+
+
+@dataclass(frozen=True)
+class Advertiser:
+    address: str
+    name: str = ""
+    services: tuple[str, ...] = ()
+    service_data: Mapping[str, bytes] = field(default_factory=dict)
+    signal_dbm: int = 0
+    handle: BLEDevice | None = None
+
+    def __str__(self) -> str:
+        return f"{self.name!r} ({self.address})" if self.name else self.address
+
+
+@asynccontextmanager
+async def turn() -> AsyncIterator[None]:
+    """Scans and connections collide in BlueZ, so all of ergolab's processes take turns at them."""
+    owner = sha256(f"{getpass.getuser()} {os.environ.get('DBUS_SYSTEM_BUS_ADDRESS')}".encode()).hexdigest()[:16]
+    lock = FileLock(Path(tempfile.gettempdir(), f"ergolab-bluetooth-{owner}.lock"))
+    while not lock.is_locked:
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            await asyncio.sleep(0.05)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+async def scan(duration_s: float, until_address: str = "") -> list[Advertiser]:
+    """What advertises nearby, strongest first. Call it in your `turn`."""
+    found: dict[str, Advertiser] = {}
+    seen = asyncio.Event()
+
+    def note(device: BLEDevice, data: AdvertisementData) -> None:
+        address, name = device.address.upper(), data.local_name or device.name or ""
+        found[address] = Advertiser(address, name, tuple(data.service_uuids), data.service_data, data.rssi, device)
+        if address == until_address.upper():
+            seen.set()
+
+    try:
+        scanner = BleakScanner(note)
+        try:
+            await asyncio.wait_for(scanner.start(), _PATIENCE_S)
+            with suppress(asyncio.TimeoutError):
+                await asyncio.wait_for(seen.wait(), duration_s)
+        finally:
+            with suppress(Exception):  # it may never have started, and the cause of that is the one to report
+                await asyncio.wait_for(scanner.stop(), _PATIENCE_S)
+    except (FileNotFoundError, ConnectionError) as error:
+        raise ErgolabError("the system's D-Bus is not running, and Bluetooth needs it; start dbus and bluez") from error
+    except Exception as error:  # bleak passes on whatever its backend raises
+        raise ErgolabError(explain(error)) from error
+    return sorted(found.values(), key=lambda advertiser: -advertiser.signal_dbm)
+
+
+def explain(error: BaseException) -> str:
+    """A failure of Bluetooth in one line, with the cure where there is one."""
+    if isinstance(error, BleakBluetoothNotAvailableError):
+        return _UNAVAILABLE.get(error.reason.name, f"Bluetooth is not available: {error.args[0]}")
+    if isinstance(error, BleakDBusError):
+        if error.dbus_error.endswith(("ServiceUnknown", "NameHasNoOwner", "NoSuchUnit")):
+            return "bluetoothd is not running; run: sudo systemctl start bluetooth"
+        if error.dbus_error.endswith("InProgress"):
+            return f"another program is using the adapter; if this goes on, run: {_RESTART}"
+        if error.dbus_error.endswith("AccessDenied"):
+            return "this user may not use Bluetooth; join the group bluetooth"
+    if isinstance(error, asyncio.TimeoutError | TimeoutError):
+        return "no answer in time"
+    return " ".join(str(error).split()) or type(error).__name__

@@ -1,0 +1,82 @@
+"""The node around any Bluetooth device. Its link runs on a thread of its own, so a busy ROS cannot stall a watchdog."""
+
+import asyncio
+import threading
+from functools import cache
+from typing import Any, ClassVar
+
+from ergolab.devices.catalog import MACHINES, device_class
+from ergolab.devices.link import Link, cancel
+from ergolab.nodes.base import LabNode, Placement
+from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level
+from ergolab.samples import ErgometerCommand, Sample
+from ergolab.topics import MEASURED_ON
+
+_LOW_BATTERY_PCT = 15
+
+
+class DriverNode(LabNode[Any]):
+    kind: ClassVar[str]
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        chosen = device_class(self.kind)
+        publish = {kind: self.publisher_of(MEASURED_ON[kind]) for kind in chosen.gives}
+        self.device: Any = chosen(self.parameters, lambda sample: publish[type(sample)](sample))
+        self._link = Link(self.device)
+        self._ending = threading.Event()
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._run_link()), daemon=True)
+        self._thread.start()
+
+    def finish(self) -> None:
+        self._ending.set()
+
+    @property
+    def is_finishing(self) -> bool:
+        return self._thread.is_alive()
+
+    def close(self) -> None:
+        self._ending.set()
+        self._thread.join()
+        if self.device.alarm:
+            self.get_logger().error(self.device.alarm)
+
+    def health(self) -> Health:
+        link = self._link
+        values = {"device": link.peer, "connections": str(link.connections)}
+        problems = [*filter(None, [self.device.alarm, link.problem]), *self.device.warnings]
+        if link.battery_pct is not None:
+            values["battery_pct"] = str(link.battery_pct)
+            problems += ["the battery is low"] * (link.battery_pct <= _LOW_BATTERY_PCT)
+        if problems:
+            level = Level.ERROR if self.device.alarm or link.problem else Level.WARN
+            return Health(level, PROBLEM_SEPARATOR.join(problems), values)
+        return Health(Level.OK, f"connected to {link.peer}" if link.peer else "searching", values)
+
+    async def _run_link(self) -> None:
+        link = asyncio.ensure_future(self._link.run())
+        while not self._ending.is_set():
+            await asyncio.sleep(0.05)
+        await cancel(link)
+
+
+class MachineNode(DriverNode):
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self._commands = self.resolve_topic_name("ergometer/command")
+        self.listen("ergometer/command", self._obey, stamped=True)
+
+    def _obey(self, command: Sample) -> None:
+        assert isinstance(command, ErgometerCommand)
+        if self.count_publishers(self._commands) > 1:
+            self.device.refuse("ergometer/command has a second publisher")
+        elif self.tick is not None:
+            self.device.refuse("a simulation or replay is running in this namespace")
+        else:
+            self.device.command(command)
+
+
+@cache
+def driver_node(kind: str) -> type[DriverNode]:
+    members = {"kind": kind, "Parameters": device_class(kind).Parameters}
+    return type(f"{kind.title()}Node", (MachineNode if kind in MACHINES else DriverNode,), members)
