@@ -1,0 +1,1 @@
+"""Bytes in, values out. Codecs are pure functions, need no Bluetooth, and raise only `ErgolabError`."""
