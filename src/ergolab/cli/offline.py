@@ -44,7 +44,7 @@ def estimate(
     for warning, count in estimator.warning_counts.items():
         log.warning("%s (%s)", warning, "once" if count == 1 else f"{count} times")
     if not len(table["time_s"]) or ("valid" in table and not table["valid"].any()):
-        log.warning("there is no valid estimate; check the units of %s", path)
+        log.warning("there is no valid estimate%s", "" if estimator.warning_counts else "; check the input's units")
     _write(table, output)
 
 

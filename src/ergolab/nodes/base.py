@@ -101,8 +101,10 @@ class LabNode(Node, Generic[P]):
         reading_s, read_at = self._clock_reading
         return reading_s + (monotonic() - read_at) * (1.0 if self.tick is None else min(1.0, float(self.tick.speed)))
 
-    def publisher_of(self, topic: str, offset_s: Callable[[], float] = float) -> Callable[[Sample], None]:
-        filler = MessageFiller(TOPICS[topic])
+    def publisher_of(
+        self, topic: str, offset_s: Callable[[], float] = float, variances: tuple[float, float] | None = None
+    ) -> Callable[[Sample], None]:
+        filler = MessageFiller(TOPICS[topic], variances)
         publisher = self.create_publisher(type(filler.message), topic, RELIABLE)
         return lambda sample: publisher.publish(filler.fill(sample, offset_s()))
 

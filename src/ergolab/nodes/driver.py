@@ -21,7 +21,8 @@ class DriverNode(LabNode[Any]):
     def __init__(self, placement: Placement) -> None:
         super().__init__(placement)
         chosen = device_class(self.kind)
-        publish = {kind: self.publisher_of(MEASURED_ON[kind]) for kind in chosen.gives}
+        variances = getattr(chosen, "variances", None)
+        publish = {kind: self.publisher_of(MEASURED_ON[kind], variances=variances) for kind in chosen.gives}
         self.device: Any = chosen(self.parameters, lambda sample: publish[type(sample)](sample))
         self._link = Link(self.device)
         self._ending = threading.Event()

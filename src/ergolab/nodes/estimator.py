@@ -37,7 +37,7 @@ class EstimatorNode(LabNode[Any]):
         self._first_due_s = silent_after_s(self._topics[0])
         self._heard: dict[str, _Heard] = {}
         self._started_s = self.now_s()
-        self._valid, self._was_valid = True, False
+        self._valid, self._was_valid, self._ended = True, False, False
         self._marked_until_s = -inf
         for topic in self._topics:
             self.listen(topic, partial(self._receive, topic))
@@ -47,13 +47,17 @@ class EstimatorNode(LabNode[Any]):
         super().reconfigure(parameters)
 
     def finish(self) -> None:
+        self._ended = True
         self._emit(self.estimator.flush())
 
     def check(self) -> None:
         now_s = self.now_s()
         if now_s < self._started_s or (self.tick is not None and self.tick.sequence == 0):
             self._started_s = now_s
-        if self.tick is not None and self.tick.last:
+        if self.tick is not None:
+            self._ended |= self.tick.last
+            self._ended &= self.tick.sequence > 0  # another source has started
+        if self._ended:
             self.finish()
             return
         last = max(self._heard.values(), key=lambda heard: heard.at_s, default=None)
@@ -61,7 +65,7 @@ class EstimatorNode(LabNode[Any]):
         last = last or _Heard(self._started_s, self._started_s)
         stamp_s = last.stamp_s + now_s - last.at_s
         if now_s - last.at_s > limit_s and abs(stamp_s - self._marked_until_s) >= _INVALID_EVERY_S:
-            self.finish()
+            self._emit(self.estimator.flush())
             self._publish(self.estimator.invalid(stamp_s))
             self._valid, self._marked_until_s = False, stamp_s
 
@@ -109,6 +113,8 @@ class EstimatorNode(LabNode[Any]):
                 self._publish(estimate)
 
     def _is_silent(self, topic: str) -> bool:
+        if self._ended and self._heard:
+            return topic not in self._heard
         if topic not in self._heard:
             return self.now_s() - self._started_s > self._first_due_s
         limit_s = min(silent_after_s(topic), self.parameters.max_gap_s)

@@ -29,7 +29,8 @@ def set_stamp(stamp: Any, time_s: float) -> None:
 class MessageFiller:
     """Fills one message again and again: making a new one costs more than publishing it."""
 
-    def __init__(self, kind: type[Sample]) -> None:
+    def __init__(self, kind: type[Sample], variances: tuple[float, float] | None = None) -> None:
+        """`variances` are an IMU's, of acceleration and of angular rate."""
         self._fields = [(name, type(default)) for name, default in message_fields(kind)]
         self.message = message_class(type_name(kind))()
         for name, field_type in self.message.get_fields_and_field_types().items():
@@ -38,6 +39,9 @@ class MessageFiller:
         if kind is Imu:
             self.message.header.frame_id = "imu_link"
             self.message.orientation_covariance[0] = -1.0  # REP 145: raw data has no orientation
+            acc, gyro = variances or (0.0, 0.0)
+            self.message.linear_acceleration_covariance[::4] = acc
+            self.message.angular_velocity_covariance[::4] = gyro
 
     def fill(self, sample: Sample, offset_s: float = 0.0) -> Any:
         message = self.message

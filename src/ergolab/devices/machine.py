@@ -1,0 +1,192 @@
+"""What cycle ergometers and treadmills of the Fitness Machine Service share: their data, and a watched control loop."""
+
+import asyncio
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from math import floor, inf
+from time import monotonic, time
+from typing import ClassVar, TypeVar
+
+from bleak.exc import BleakError
+from bleak.uuids import normalize_uuid_str
+
+from ergolab.devices.adapter import Advertiser, explain
+from ergolab.devices.codecs import fitness_machine as ftms
+from ergolab.devices.connection import Connection
+from ergolab.devices.control_point import CONTROL_POINT, ControlPoint
+from ergolab.devices.device import Device, DeviceParameters
+from ergolab.devices.interlock import Interlock
+from ergolab.errors import ErgolabError
+from ergolab.parameters import parameter
+from ergolab.samples import ErgometerCommand, ErgometerState, Sample, quantities
+
+_FEATURES, _STATUS = "2acc", "2ada"
+_RANGES = {"speed_km_h": "2ad4", "grade_pct": "2ad5", "power_w": "2ad8"}
+_FIELD_LIFE_S = 3.0
+_LOOK_EVERY_S = 0.02
+_EXIT_TRIES = 3
+_FAILURES = (ErgolabError, BleakError, asyncio.TimeoutError)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MachineParameters(DeviceParameters):
+    command_timeout_s: float = parameter(
+        1.0, "Go to the safe state when the last command is older than this.", unit="s", within=(0.2, 10), fixed=True
+    )
+    command_period_s: float = parameter(
+        1.0, "The least time between targets sent to the machine.", unit="s", within=(0.05, 5), fixed=True
+    )
+
+
+P = TypeVar("P", bound=MachineParameters)
+
+
+class Machine(Device[P]):
+    gives = (ErgometerState,)
+    service = "1826"
+    data: ClassVar[str]
+    type_bit: ClassVar[int]
+    load: ClassVar[str]
+    """The target whose 0 is the safe state."""
+    others: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, parameters: P, emit: Callable[[Sample], None]) -> None:
+        super().__init__(parameters, emit)
+        self._interlock = Interlock(self.load, self.others, parameters.command_timeout_s)
+        self._limits: dict[str, float | None] = {n: getattr(parameters, f"max_{n}") for n in (self.load, *self.others)}
+        self._may_be_loaded = False
+
+    @classmethod
+    def recognises(cls, advertiser: Advertiser) -> bool:
+        types = advertiser.service_data.get(normalize_uuid_str(cls.service), b"")[1:2]
+        return super().recognises(advertiser) and (not types or bool(types[0] >> cls.type_bit & 1))
+
+    def command(self, command: ErgometerCommand) -> None:
+        """From any thread."""
+        if self._limits[self.load] is not None:
+            self._interlock.command(command)
+        elif getattr(command, self.load) > 0:
+            self.warn(f"commands are ignored until the setup states max_{self.load}")
+
+    def refuse(self, reason: str) -> None:
+        self._interlock.hold(reason)
+
+    @property
+    def warnings(self) -> list[str]:
+        held = self._interlock.held
+        return super().warnings + [f"{held}: holding the safe state until {self.load} is commanded to 0"] * bool(held)
+
+    async def start(self, connection: Connection) -> None:
+        self._fields: dict[str, tuple[float, float]] = {}
+        self._sent: dict[str, float] = {}
+        self._sent_at = self._failed_at = -inf
+        self._ranges: dict[str, ftms.Range | None] = {}
+        self._control = ControlPoint(connection)
+        if self._interlock.targets().get(self.load, 0) > 0:
+            self.refuse("a load was asked for while the machine was not connected")
+        await connection.subscribe(self.data, self._receive)
+        if self._limits[self.load] is not None and connection.has(CONTROL_POINT):
+            if connection.has(_STATUS):
+                await connection.subscribe(_STATUS, self._note_status, stream=False)
+            await self._control.open()
+            for name in ftms.target_features(await connection.read(_FEATURES)) & self._limits.keys():
+                self._ranges[name] = None
+                with suppress(*_FAILURES):
+                    self._ranges[name] = ftms.supported_range(await connection.read(_RANGES[name]), name)
+
+    async def run(self, connection: Connection) -> None:
+        while True:
+            if monotonic() - self._failed_at >= self.parameters.command_period_s:
+                await self._try_to_steer()
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def stop(self, connection: Connection) -> None:
+        if self._may_be_loaded:
+            self.refuse("the connection was ended")
+        failures = 0
+        while self._may_be_loaded and failures < _EXIT_TRIES and not connection.dropped.is_set():
+            failures += not await self._try_to_steer()
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    def lost(self) -> None:
+        if self._may_be_loaded:
+            self.refuse("the connection was lost")
+            self.alarm = "ALARM: the machine may keep its last target, and cannot be reached; use its own stop"
+
+    @staticmethod
+    @abstractmethod
+    def _decode(data: bytes) -> ftms.MachineData: ...
+
+    @abstractmethod
+    async def _steer(self, targets: Mapping[str, float]) -> None:
+        """Send what is due now. Keep `_may_be_loaded` true from before a load is sent until the safe state is sure."""
+
+    async def _try_to_steer(self) -> bool:
+        wanted = self._interlock.targets()
+        if self.load not in self._ranges:
+            if wanted.get(self.load, 0) > 0:
+                self.warn(f"this machine takes no target for {self.load}")
+            return False
+        try:
+            if wanted:
+                await self._steer(
+                    {name: self._within_range(name, wanted[name]) for name in wanted.keys() & self._ranges}
+                )
+        except _FAILURES as error:
+            self._failed_at = monotonic()
+            self._sent.clear()
+            self.warn(explain(error))
+            if wanted.get(self.load, 0) > 0:
+                self.refuse("a command failed")
+            elif self._may_be_loaded:
+                self.alarm = "ALARM: the machine does not take its safe command; use its own stop"
+            return False
+        if not self._may_be_loaded:
+            self.alarm = ""
+        return True
+
+    def _within_range(self, name: str, value: float) -> float:
+        """Within the setup's limit and the machine's range and steps. A load may stay below the range."""
+        limit = self._limits[name] or 0.0
+        value = min(max(value, 0.0 if name == self.load else -limit), limit)
+        if supported := self._ranges[name]:
+            value = min(value if name == self.load else max(value, supported.low), supported.high)
+            if supported.step > 0 and value > supported.low:
+                value = supported.low + supported.step * floor((value - supported.low) / supported.step + 1e-6)
+        return value
+
+    def _lowest(self) -> float:
+        supported = self._ranges[self.load]
+        return max(supported.low, 0.0) if supported else 0.0
+
+    def _is_due(self) -> bool:
+        return monotonic() - self._sent_at >= self.parameters.command_period_s
+
+    async def _set(self, name: str, value: float) -> None:
+        self._sent_at = monotonic()
+        await self._control.send(ftms.set_target(name, value), f"a target for {name}")
+        self._sent[name] = value
+
+    def _measured(self, name: str) -> float:
+        value, at = self._fields.get(name, (0.0, -inf))
+        return value if monotonic() - at <= _FIELD_LIFE_S else float("nan")
+
+    def _receive(self, data: bytes) -> None:
+        record = self._decode(data)
+        if record.problem:
+            self.warn(record.problem)
+            if not record.truncated:  # wrong flags put every value in the wrong field
+                return
+        self._fields |= {name: (value, monotonic()) for name, value in record.values.items()}
+        if not record.more_data:
+            self.emit(ErgometerState(time(), *map(self._measured, quantities(ErgometerState))))
+
+    def _note_status(self, data: bytes) -> None:
+        status = ftms.status(data)
+        if status in ("control lost", "reset"):
+            self._control.has_control = False
+        if status in ("control lost", "reset", "stopped", "safety key") and self._may_be_loaded:
+            self.refuse(f"the machine reports: {status}")
+            self._sent.clear()
