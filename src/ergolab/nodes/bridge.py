@@ -1,0 +1,71 @@
+"""Publishes lines of numbers, from a serial port or a growing CSV file, as measurements. Never as commands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from time import monotonic, time
+
+from ergolab.devices.lines.reader import LineParameters, LineReader
+from ergolab.nodes.base import LabNode, Placement
+from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level, silent_after_s
+from ergolab.parameters import parameter
+from ergolab.recordings.documents import within
+from ergolab.samples import Sample
+from ergolab.topics import MEASURED_ON
+
+_READ_EVERY_S = 0.01
+_COMPLAINT_LIFE_S = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class BridgeParameters(LineParameters):
+    silence_s: float = parameter(0.0, "Report a topic this long silent; 0 suits each.", unit="s", within=(0, 3600))
+
+
+class BridgeNode(LabNode[BridgeParameters]):
+    Parameters = BridgeParameters
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        with within(self.get_name()):
+            self._reader = LineReader(self.parameters)
+        self._publish: dict[str, Callable[[Sample], None]] = {}
+        self._heard_at: dict[str, float] = {}
+        self._skipped_at = -inf
+        self._read()
+        self.every(_READ_EVERY_S, self._read)
+
+    def close(self) -> None:
+        self._reader.source.close()
+
+    def health(self) -> Health:
+        reader, name = self._reader, self._reader.source.name
+        values = {"rows": str(reader.rows), "skipped": str(reader.skipped), "last_skipped": reader.skipped_line}
+        if reader.source.problem:
+            return Health(Level.ERROR, reader.source.problem, values)
+        complaints = [reader.complaint] * (monotonic() - self._skipped_at < _COMPLAINT_LIFE_S)
+        if not reader.topics:
+            waiting = f"waiting for a header from {name}; if it has none with our names, set columns or rename"
+            return Health(Level.WARN, PROBLEM_SEPARATOR.join(complaints or [waiting]), values)
+        if silent := ", ".join(filter(self._is_silent, reader.topics)):
+            problems = [f"{name} is silent on {silent}; check that the instrument is measuring", *complaints]
+            return Health(Level.ERROR, PROBLEM_SEPARATOR.join(problems), values)
+        if complaints:
+            return Health(Level.WARN, reader.complaint, values)
+        return Health(Level.OK, f"reading {', '.join(reader.topics)} from {name}", values)
+
+    def _is_silent(self, topic: str) -> bool:
+        return monotonic() - self._heard_at[topic] > (self.parameters.silence_s or silent_after_s(topic))
+
+    def _read(self) -> None:
+        skipped = self._reader.skipped
+        samples = self._reader.read(time())
+        if self._reader.skipped > skipped:
+            self._skipped_at = monotonic()
+        for topic in self._reader.topics:
+            if topic not in self._publish:
+                self._publish[topic], self._heard_at[topic] = self.publisher_of(topic), monotonic()
+        for sample in samples:
+            topic = MEASURED_ON[type(sample)]
+            self._publish[topic](sample)
+            self._heard_at[topic] = monotonic()
