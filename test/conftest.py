@@ -1,3 +1,5 @@
+import asyncio
+import inspect
 import os
 import platform
 import sys
@@ -30,6 +32,15 @@ def pytest_make_collect_report(collector):
     if not _HAS_ROS and isinstance(collector, pytest.Module) and collector.path.parent.name == "nodes":
         collector.collect = lambda: pytest.skip("rclpy has no wheel for this platform; source a ROS 2 installation")
     return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Runs a test that is a coroutine."""
+    if inspect.iscoroutinefunction(test := pyfuncitem.obj):
+        asyncio.run(test(**{name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters}))
+        return True
+    return None
 
 
 @pytest.fixture

@@ -70,6 +70,7 @@ class Harness(ExitStack):
         self.folder = folder
         self.domain = self._claim_domain()
         self.env = os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(folder / "ros_log")}
+        self.env["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={folder / 'no_bus'}"  # never the computer's own Bluetooth
         self._numbers = count()
 
     def _claim_domain(self):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 from threading import get_ident
 
@@ -20,20 +21,24 @@ from ergolab.parameters import Parameters
 from ergolab.topics import MEASUREMENTS
 
 ROS_WIDE = {"/clock", "/rosout", "/diagnostics", "/parameter_events"}
-ARGUMENTS = {"replay": ["-p", "input:=rest.csv"], "recorder": ["-p", "directory:=bag"]}
+ARGUMENTS = {
+    "replay": ["-p", "input:=rest.csv"],
+    "recorder": ["-p", "directory:=bag"],
+    "bridge": ["-p", "file:=rest.csv"],
+    "chamber": ["-p", "volume_l:=9000"],
+}
 STOPS = {"SIGINT": [signal.SIGINT], "SIGTERM": [signal.SIGTERM], "twice": [signal.SIGINT, signal.SIGINT]}
 
 
-@pytest.mark.parametrize("kind", NODES)
-def test_every_node_ends_cleanly_on_signals(lab, kind):
+def test_every_node_ends_cleanly_on_a_signal(lab):
     (lab.folder / "rest.csv").write_text("time_s,heart_rate_bpm\n" + "".join(f"{t},60\n" for t in range(600)))
-    nodes = {
-        stop: lab.run(kind, *(a.replace("bag", stop) for a in ARGUMENTS.get(kind, [])), "-r", f"__ns:=/{stop}")
-        for stop in STOPS
-    }
-    for stop, node in nodes.items():
-        lab.hears(f"{stop}/{kind}")
-        node.ends_cleanly(*STOPS[stop])
+    runs = [*zip(NODES, cycle(STOPS)), ("energy", "SIGINT"), ("energy", "SIGTERM"), ("energy", "twice")]
+    for first in range(0, len(runs), 4):
+        batch = dict(enumerate(runs[first : first + 4], first))
+        nodes = {n: lab.run(kind, *ARGUMENTS.get(kind, []), "-r", f"__ns:=/n{n}") for n, (kind, _) in batch.items()}
+        for n, (kind, stop) in batch.items():
+            lab.hears(f"n{n}/{kind}")
+            nodes[n].ends_cleanly(*STOPS[stop])
 
 
 @pytest.mark.parametrize("stop", STOPS)

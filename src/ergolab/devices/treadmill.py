@@ -51,7 +51,7 @@ class Treadmill(Machine[TreadmillParameters]):
             if not sent:
                 await self._control.send(ftms.START, "to start", (SUCCESS, FAILED))  # a running machine answers FAILED
             await self._set_speed(max(wanted, (sent or 0.0) - step))
-        elif "grade_pct" in targets and targets["grade_pct"] != self._sent.get("grade_pct") and self._is_due():
+        if "grade_pct" in targets and targets["grade_pct"] != self._sent.get("grade_pct") and self._is_due():
             await self._set("grade_pct", targets["grade_pct"])
 
     async def _slow_to(self, speed_km_h: float, slowest_km_h: float) -> None:

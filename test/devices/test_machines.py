@@ -1,0 +1,181 @@
+import asyncio
+import struct
+import time
+from contextlib import asynccontextmanager
+from math import nan
+
+import numpy as np
+import pytest
+from virtual_bluetooth import machines
+
+from ergolab.devices.bike import Bike
+from ergolab.devices.link import Link, cancel
+from ergolab.devices.treadmill import Treadmill
+from ergolab.samples import ErgometerCommand
+
+QUICK = {"scan_s": 0.1, "command_period_s": 0.1}
+BIKE, TREADMILL = {"max_power_w": 300}, {"max_speed_km_h": 10, "max_grade_pct": 8, "stop_km_h_per_s": 5}
+
+
+class Operator:
+    """Repeats `asking` as the safety node does, unless it is None."""
+
+    def __init__(self, kind, values):
+        self.states, self.asking, self.age_s = [], None, 0.0
+        self.device = kind(kind.Parameters(**QUICK | values), self.states.append)
+        self.link = Link(self.device, first_wait_s=0.02)
+
+    async def repeat(self):
+        while True:
+            if self.asking:
+                self.device.command(ErgometerCommand(time.time() - self.age_s, **self.asking))
+            await asyncio.sleep(0.05)
+
+    async def until(self, condition, **asking):
+        self.asking = asking or self.asking
+        deadline = time.monotonic() + 20
+        while not condition():
+            assert time.monotonic() < deadline, (self.link.problem, self.device.warnings)
+            await asyncio.sleep(0.01)
+
+    def says(self, text):
+        return lambda: any(text in warning for warning in self.device.warnings)
+
+
+@asynccontextmanager
+async def operating(kind, values):
+    operator = Operator(kind, values)
+    tasks = [asyncio.ensure_future(job) for job in (operator.link.run(), operator.repeat())]
+    try:
+        await operator.until(lambda: operator.link.peer and operator.states)
+        yield operator
+    finally:
+        await cancel(*tasks)
+
+
+def at(machine, **targets):
+    return lambda: all(machine.targets[name] == value for name, value in targets.items())
+
+
+async def test_a_bike_is_only_read_until_its_limit_is_stated(radio):
+    bike = radio.add(machines.Bike())
+    radio.add(machines.Treadmill())
+    async with operating(Bike, {}) as operator:
+        await operator.until(operator.says("states max_power_w"), power_w=100.0)
+    assert not bike.writes
+    assert np.isfinite([operator.states[-1].power_w, operator.states[-1].cadence_rpm]).all()
+
+
+async def test_a_bike_keeps_to_its_range_steps_and_pace_and_unloads_on_exit(radio):
+    bike = radio.add(machines.Bike())
+    async with operating(Bike, {"max_power_w": 1000, "command_period_s": 0.3}) as operator:
+        await operator.until(at(bike, power_w=120), power_w=123.0)
+        for power_w in range(130, 1000, 20):
+            operator.asking = {"power_w": float(power_w)}
+            await asyncio.sleep(0.02)
+        await operator.until(at(bike, power_w=400))
+        await operator.until(lambda: operator.states[-1].power_w > 150)
+    assert bike.writes[0] == ("2ad9", b"\x00")
+    assert np.diff([time_s for time_s, *_ in bike.log[:-1]]).mean() > 0.25
+    assert bike.targets == {"power_w": 0}
+    assert not operator.device.alarm
+
+
+async def test_a_range_of_nothing_leaves_the_labs_own_limit(radio):
+    bike = radio.add(machines.Bike(ranges={"2ad8": bytes(6)}))
+    async with operating(Bike, BIKE) as operator:
+        await operator.until(at(bike, power_w=300), power_w=900.0)
+    assert bike.history("power_w") == [300, 0]
+
+
+def stop_asking(operator, _):
+    operator.asking = None
+
+
+def ask_for_nan(operator, _):
+    operator.asking = {"power_w": nan}
+
+
+def replay_old_commands(operator, _):
+    operator.age_s = 3600
+
+
+@pytest.mark.parametrize(
+    "interrupt",
+    [stop_asking, ask_for_nan, replay_old_commands, lambda _, bike: bike.drop(), lambda _, bike: bike.take_over()],
+    ids=["watchdog", "NaN", "old stamps", "reconnection", "control lost"],
+)
+async def test_after_an_interruption_a_bike_unloads_and_stays_so_until_commanded_to_0(radio, interrupt):
+    bike = radio.add(machines.Bike())
+    async with operating(Bike, BIKE | {"command_timeout_s": 0.5}) as operator:
+        await operator.until(at(bike, power_w=100), power_w=100.0)
+        interrupt(operator, bike)
+        await operator.until(at(bike, power_w=0))
+        operator.asking, operator.age_s = {"power_w": 100.0}, 0.0
+        await asyncio.sleep(0.4)
+        assert bike.history("power_w")[-1] == 0
+        await operator.until(lambda: not operator.says("holding")(), power_w=0.0)
+        await operator.until(at(bike, power_w=50), power_w=50.0)
+
+
+async def test_a_loaded_bike_out_of_reach_raises_the_alarm_until_it_is_back_and_unloaded(radio):
+    bike = radio.add(machines.Bike())
+    async with operating(Bike, BIKE) as operator:
+        await operator.until(at(bike, power_w=100), power_w=100.0)
+        bike.present = False
+        await operator.until(lambda: "use its own stop" in operator.device.alarm)
+        assert bike.targets["power_w"] == 100
+        bike.present = True
+        await operator.until(lambda: not operator.device.alarm)
+        assert bike.targets["power_w"] == 0
+
+
+@pytest.mark.parametrize(
+    ("quirk", "complaint"),
+    [
+        ({"grants_control": False}, "refused control: control not permitted"),
+        ({"answers": False}, "did not answer a request for control"),
+        ({"target_bits": 1 << 2}, "takes no target for power_w"),
+    ],
+)
+async def test_a_bike_that_cannot_be_controlled_says_why(radio, quirk, complaint):
+    bike = radio.add(machines.Bike(**quirk))
+    async with operating(Bike, BIKE) as operator:
+        await operator.until(operator.says(complaint), power_w=100.0)
+        bike.answers = bike.grants_control = True
+    assert not any(bike.history("power_w"))
+
+
+async def test_a_record_with_wrong_flags_is_reported_and_not_believed(radio):
+    bike = radio.add(machines.Bike())
+    async with operating(Bike, {}) as operator:
+        bike.notify("2ad2", struct.pack("<HHHh", 0x40, 2000, 999, 102))
+        await operator.until(lambda: operator.device.warnings)
+    assert 999 not in [state.power_w for state in operator.states]
+
+
+@pytest.mark.parametrize("ending", ["exit", "watchdog", "reconnection"])
+async def test_a_treadmill_slows_to_a_stop_at_its_stated_rate(radio, ending):
+    treadmill = radio.add(machines.Treadmill())
+    async with operating(Treadmill, TREADMILL | {"command_timeout_s": 0.5}) as operator:
+        await operator.until(at(treadmill, speed_km_h=4, grade_pct=8), speed_km_h=4.0, grade_pct=30.0)
+        await operator.until(lambda: operator.states[-1].speed_km_h == 4)
+        if ending != "exit":
+            stop_asking(operator, None) if ending == "watchdog" else treadmill.drop()
+            await operator.until(lambda: not treadmill.running)
+            await asyncio.sleep(0.3)
+    assert treadmill.history("speed_km_h") == [4, 3.5, 3, 2.5, 2, 1.5, 1, 0]
+    assert [request for _, request in treadmill.writes].count(b"\x07") == 1
+
+
+async def test_a_belt_is_never_started_unasked_nor_after_its_safety_key(radio):
+    treadmill = radio.add(machines.Treadmill())
+    async with operating(Treadmill, TREADMILL) as operator:
+        await operator.until(at(treadmill, grade_pct=2), speed_km_h=0.4, grade_pct=2.0)
+        assert not treadmill.running
+        await operator.until(at(treadmill, speed_km_h=3), speed_km_h=3.0)
+        radio.call(treadmill.pull_safety_key)
+        await operator.until(operator.says("safety key"))
+        await asyncio.sleep(0.5)
+        assert not treadmill.running
+    assert [request for _, request in treadmill.writes].count(b"\x07") == 1
