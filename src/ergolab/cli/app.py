@@ -6,13 +6,15 @@ import typer
 
 from ergolab import __version__
 from ergolab.cli.calibrate import calibrate
+from ergolab.cli.doctor import doctor
 from ergolab.cli.offline import convert, estimate
 from ergolab.cli.reporting import exit_status, refuse
+from ergolab.cli.scan import scan
 from ergolab.cli.up import up
 from ergolab.cli.validate import validate
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (up, estimate, calibrate, validate, convert):
+for command in (up, estimate, calibrate, validate, convert, scan, doctor):
     app.command()(command)
 
 

@@ -62,7 +62,7 @@ class BridgeNode(LabNode[BridgeParameters]):
         samples = self._reader.read(time())
         if self._reader.skipped > skipped:
             self._skipped_at = monotonic()
-        for topic in self._reader.topics:
+        for topic in {*self._reader.topics, *(MEASURED_ON[type(sample)] for sample in samples)}:
             if topic not in self._publish:
                 self._publish[topic], self._heard_at[topic] = self.publisher_of(topic), monotonic()
         for sample in samples:

@@ -36,17 +36,20 @@ class Columns:
         if self._given and not measured_kinds(self._given):
             raise ErgolabError("columns names no measurement; add one, such as belt")
         self.names = _distinct(self._given)
+        self._header_separator = " "
 
     def forget_header(self) -> None:
-        self.names = self._given
+        self.names, self._header_separator = self._given, " "
 
     def row(self, line: bytes) -> dict[str, float] | None:
         """The line's values in our units, or None for a header or a blank. Anything else is an ErgolabError."""
         text = _decoded(line).strip(" ")
         if not text.strip():
             return None
-        cells = self._cells(text)
-        if self._takes_as_header(cells):
+        marks = ";\t" if self._parameters.decimal_comma else ";\t,"
+        separator = next((mark for mark in marks if mark in text), " ")
+        cells = self._cells(text, separator)
+        if self._takes_as_header(cells, separator):
             return None
         if not self.names:
             raise ErgolabError("no header has named a measurement; set columns or rename")
@@ -57,9 +60,7 @@ class Columns:
             raise ErgolabError("a line has no time_s")
         return row
 
-    def _cells(self, text: str) -> list[str]:
-        marks = ";\t" if self._parameters.decimal_comma else ";\t,"
-        separator = next((mark for mark in marks if mark in text), " ")
+    def _cells(self, text: str, separator: str) -> list[str]:
         if separator == " " and text.lower() in self._renamed:  # one name with spaces in it
             return [text]
         try:
@@ -70,16 +71,16 @@ class Columns:
             return cells
         return [cell.replace(",", ".") if _NUMBER.fullmatch(cell.replace(",", ".")) else cell for cell in cells]
 
-    def _takes_as_header(self, cells: list[str]) -> bool:
+    def _takes_as_header(self, cells: list[str], separator: str) -> bool:
         if any(map(_NUMBER.fullmatch, cells)):
             return False
         names = [self._renamed.get(cell.lower(), cell.lower()) for cell in cells]
         names = [name if name in _KNOWN else _SKIPPED for name in names]
         # A remark such as "belt loose" must not displace the header.
-        has_all = set(names) >= {*self.names} - {_SKIPPED} and len(names) == len(self.names or names)
-        if not measured_kinds(names) or not has_all:
+        is_remark = separator == " " and (self._header_separator != " " or bool(self.names and _SKIPPED in names))
+        if is_remark or not measured_kinds(names):
             return False
-        self.names = self._given or _distinct(names)
+        self.names, self._header_separator = self._given or _distinct(names), separator
         return True
 
     def _value(self, name: str, cell: str) -> float:

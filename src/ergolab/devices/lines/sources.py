@@ -92,8 +92,8 @@ class GrowingFile(Source):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._path = Path(os.path.expanduser(name))  # noqa: PTH111, since Path's raises on an unknown ~name
-        self._offset: int | None = None
-        self._last_bytes = b""
+        self._offset = 0
+        self._first_bytes = self._last_bytes = b""
         self._has_looked = False
 
     def read(self) -> Arrival:
@@ -112,21 +112,24 @@ class GrowingFile(Source):
     def _read(self) -> Arrival:
         with self._path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            if size == 0:  # it may be about to get its old rows back
-                return Arrival()
-            if self._offset is not None and 0 <= size - self._offset <= _LONGEST_BURST:
+            if self._offset and 0 <= size - self._offset <= _LONGEST_BURST:
                 file.seek(self._offset - len(self._last_bytes))
                 if file.read(len(self._last_bytes)) == self._last_bytes:
                     return Arrival(self._advance(file.read(size - self._offset)))
             file.seek(0)
             head = file.read(min(size, _CHUNK))
-            self._offset, self._last_bytes, self._unfinished = file.seek(max(0, size - _CHUNK)), b"", b""
+            if size < self._offset and self._first_bytes.startswith(head):  # it may be getting its old rows back
+                return Arrival()
+            self._first_bytes, self._last_bytes, self._unfinished = head, b"", b""
+            self._offset = file.seek(max(0, size - _CHUNK))
             self._advance(file.read(size - self._offset))
         lines = list(filter(None, re.split(rb"[\r\n]", head)[:-1]))
         is_just_begun = self._has_looked and len(lines) <= 2  # a header and the first row
         return Arrival(lines, is_restart=True) if is_just_begun else Arrival(is_restart=True, old=lines)
 
     def _advance(self, data: bytes) -> list[bytes]:
-        self._offset = (self._offset or 0) + len(data)
+        if self._offset == len(self._first_bytes):
+            self._first_bytes = (self._first_bytes + data)[:_CHUNK]
+        self._offset += len(data)
         self._last_bytes = (self._last_bytes + data)[-_LONGEST_LINE:]
         return self._lines(data)

@@ -1,0 +1,64 @@
+"""`ergolab doctor`."""
+
+from collections.abc import Callable
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from ergolab.cli.scan import nearby
+from ergolab.errors import ErgolabError
+
+_BROKEN = 1
+_LISTEN_S = 0.2
+
+
+def doctor() -> int:
+    """Check ROS, the messages, Bluetooth and the solver."""
+    results = [
+        _report("ROS", _ros, "install ergolab with pip on Linux x86-64, or source ROS 2; offline commands need no ROS"),
+        _report("messages", _messages, "with ROS working, run make venv, or colcon build and source install/setup.sh"),
+        _report("Bluetooth", _bluetooth, "run: pip install --force-reinstall bleak filelock"),
+        _report("solver", _solver, "run: pip install --force-reinstall cvxpy clarabel"),
+    ]
+    return 0 if all(results) else _BROKEN
+
+
+def _report(name: str, check: Callable[[], str], cure: str) -> bool:
+    works = False
+    try:
+        text, works = check(), True
+    except ErgolabError as error:
+        text = str(error)
+    except Exception as error:  # a broken installation can raise anything, and the other checks must still run
+        text = f"{str(error).strip().partition(chr(10))[0] or type(error).__name__}; {cure}"
+    print(f"{'ok' if works else 'BROKEN':6} {name:9} {' '.join(text.split())}", flush=True)
+    return works
+
+
+def _ros() -> str:
+    from ergolab.nodes.installation import check_ros
+
+    return check_ros()
+
+
+def _messages() -> str:
+    from ergolab.nodes.installation import check_messages
+
+    return check_messages()
+
+
+def _bluetooth() -> str:
+    nearby(_LISTEN_S)
+    return f"the adapter scans, with bleak {version('bleak')}"
+
+
+def _solver() -> str:
+    """The kind of problem that gain design is: the least bound on a matrix, which is its largest eigenvalue."""
+    import numpy as np
+
+    cp: Any = import_module("cvxpy")
+    bound = cp.Variable()
+    problem = cp.Problem(cp.Minimize(bound), [bound * np.eye(2) >> np.array([[2.0, 1.0], [1.0, 2.0]])])
+    if not abs((answer := problem.solve(solver="CLARABEL")) - 3) < 1e-4:
+        raise ArithmeticError(f"Clarabel gave {answer} where 3 is right")
+    return f"CVXPY {version('cvxpy')} with Clarabel {version('clarabel')} solves a test problem"

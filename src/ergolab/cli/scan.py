@@ -1,0 +1,67 @@
+"""`ergolab scan`."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from inspect import getdoc
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ergolab.devices.catalog import DEVICES, device_class
+from ergolab.errors import ErgolabError
+
+if TYPE_CHECKING:
+    from ergolab.devices.adapter import Advertiser
+
+
+def scan(
+    duration: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 5.0,
+) -> None:
+    """List nearby Bluetooth devices, with lines for a setup."""
+    if not 0 < duration <= 60:  # running drivers cannot reconnect meanwhile
+        raise ErgolabError(f"--duration must be above 0 and at most 60 s, not {duration:g}")
+    print(f"Listening for {duration:g} s", file=sys.stderr)
+    print("\n".join(_listing(nearby(duration))))
+
+
+def nearby(duration_s: float) -> "list[Advertiser]":
+    import asyncio
+
+    from ergolab.devices import adapter
+
+    async def listen() -> "list[Advertiser]":
+        async with adapter.turn():
+            return await adapter.scan(duration_s)
+
+    return asyncio.run(listen())
+
+
+def _listing(advertisers: "Sequence[Advertiser]") -> Iterator[str]:
+    """YAML as a whole. Where there is a choice, the user must make it: the wrong strap is another person's heart."""
+    matches = {kind: list(filter(device_class(kind).recognises, advertisers)) for kind in DEVICES}
+    if any(matches.values()):
+        yield "nodes:"
+    else:
+        yield "# Nothing that ergolab drives was found. Wake the device, and close any phone or watch app that has it."
+    for kind, candidates in matches.items():
+        for one in candidates:
+            can = (getdoc(device_class(kind)) or "").partition("\n")[0]
+            others = [other for other in DEVICES if other != kind and one in matches[other]]
+            yield f"  # {_describe(one)}: {can}"
+            if len(candidates) > 1:
+                yield f"  # One of {len(candidates)}: uncomment yours."
+            elif others:
+                yield f"  # It also fits {', '.join(others)}: uncomment the one that you want."
+            comment = "# " * (len(candidates) > 1 or bool(others))
+            for line in (f"{kind}:", "  parameters:", f'    address: "{one.address}"'):
+                yield f"  {comment}{line}"
+    for one in advertisers:
+        if not any(one in candidates for candidates in matches.values()):
+            yield f"# Not recognised: {_describe(one)}"
+
+
+def _describe(advertiser: "Advertiser") -> str:
+    """Anyone in range chooses the name: repr keeps its line breaks and escape codes from acting."""
+    text = f"{advertiser}, {advertiser.signal_dbm} dBm"
+    encoding = sys.stdout.encoding or "ascii"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
