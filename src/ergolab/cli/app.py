@@ -6,6 +6,7 @@ import typer
 
 from ergolab import __version__
 from ergolab.cli.calibrate import calibrate
+from ergolab.cli.decode import decode
 from ergolab.cli.doctor import doctor
 from ergolab.cli.offline import convert, estimate
 from ergolab.cli.reporting import exit_status, refuse
@@ -14,7 +15,7 @@ from ergolab.cli.up import up
 from ergolab.cli.validate import validate
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (up, estimate, calibrate, validate, convert, scan, doctor):
+for command in (up, estimate, calibrate, validate, convert, scan, decode, doctor):
     app.command()(command)
 
 
