@@ -4,11 +4,12 @@ import asyncio
 import getpass
 import os
 import tempfile
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Coroutine, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 from bleak import BleakScanner
 from bleak.backends.device import BLEDevice
@@ -21,7 +22,7 @@ from ergolab.errors import ErgolabError
 _PATIENCE_S = 10.0
 _RESTART = "sudo systemctl restart bluetooth"
 _UNAVAILABLE = {
-    "NO_BLUETOOTH": "there is no Bluetooth adapter; plug one in",
+    "NO_BLUETOOTH": "there is no Bluetooth adapter; plug one in, and see that bluetoothd is running",
     "POWERED_OFF": "Bluetooth is switched off; run: bluetoothctl power on",
 }
 
@@ -35,8 +36,20 @@ class Advertiser:
     signal_dbm: int = 0
     handle: BLEDevice | None = None
 
+    @property
+    def rotates(self) -> bool:
+        """Whether its address is a private one, which it changes every few minutes."""
+        details = self.handle.details if self.handle else None
+        is_random = isinstance(details, dict) and details["props"].get("AddressType") == "random"
+        return is_random and looks_private(self.address)
+
     def __str__(self) -> str:
         return f"{self.name!r} ({self.address})" if self.name else self.address
+
+
+def looks_private(address: str) -> bool:
+    """A resolvable private address starts with the bits 01, though a public one may too."""
+    return address.startswith(("4", "5", "6", "7"))
 
 
 @asynccontextmanager
@@ -69,17 +82,30 @@ async def scan(duration_s: float, until_address: str = "") -> list[Advertiser]:
     try:
         scanner = BleakScanner(note)
         try:
-            await asyncio.wait_for(scanner.start(), _PATIENCE_S)
+            await to_its_end(asyncio.wait_for(scanner.start(), _PATIENCE_S))  # half started, it cannot be stopped
             with suppress(asyncio.TimeoutError):
                 await asyncio.wait_for(seen.wait(), duration_s)
         finally:
             with suppress(Exception):  # it may never have started, and the cause of that is the one to report
-                await asyncio.wait_for(scanner.stop(), _PATIENCE_S)
+                await to_its_end(asyncio.wait_for(scanner.stop(), _PATIENCE_S))
     except (FileNotFoundError, ConnectionError) as error:
         raise ErgolabError("the system's D-Bus is not running, and Bluetooth needs it; start dbus and bluez") from error
     except Exception as error:  # bleak passes on whatever its backend raises
         raise ErgolabError(explain(error)) from error
     return sorted(found.values(), key=lambda advertiser: -advertiser.signal_dbm)
+
+
+async def to_its_end(job: Coroutine[Any, Any, None]) -> None:
+    """A cancellation takes effect only afterwards, so it cannot cut short the stopping of a machine or a scan."""
+    task, cancelled = asyncio.ensure_future(job), False
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError:
+            cancelled = True
+    if cancelled:
+        raise asyncio.CancelledError from None if task.cancelled() else task.exception()
+    task.result()
 
 
 def explain(error: BaseException) -> str:

@@ -9,7 +9,7 @@ from bleak.backends.device import BLEDevice
 
 from ergolab.errors import ErgolabError
 
-_CONNECT_S, _ANSWER_S = 15.0, 5.0
+_CONNECT_S, _ANSWER_S, _GRACE_S = 15.0, 5.0, 0.5
 
 
 class Connection:
@@ -20,13 +20,19 @@ class Connection:
         self._client = BleakClient(device, lambda _: self.dropped.set(), timeout=_CONNECT_S)
         self._warn = warn
         self._heard_at: dict[str, float] = {}
+        self._opening: asyncio.Future[None] | None = None
 
     async def open(self) -> None:
-        await asyncio.wait_for(self._client.connect(), _CONNECT_S + _ANSWER_S)
+        self._opening = asyncio.ensure_future(asyncio.wait_for(self._client.connect(), _CONNECT_S + _ANSWER_S))
+        await asyncio.shield(self._opening)
 
     async def close(self) -> None:
         """Needed even after a drop or a failed `open`, either of which leaves a D-Bus socket behind."""
         self.dropped.set()
+        if opening := self._opening:  # bleak, cancelled in its first moments, cannot clean up
+            await asyncio.wait([opening], timeout=_GRACE_S)
+            opening.cancel()
+            await asyncio.wait([asyncio.gather(opening, return_exceptions=True)], timeout=_ANSWER_S)
         await asyncio.wait_for(self._client.disconnect(), _ANSWER_S)
 
     def has(self, characteristic: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
-from ergolab.devices.adapter import explain, scan, turn
+from ergolab.devices.adapter import explain, scan, to_its_end, turn
 from ergolab.devices.choosing import Chooser
 from ergolab.devices.connection import Connection
 from ergolab.devices.device import Device
@@ -47,7 +47,7 @@ class Link:
         connection = None
         try:
             async with turn():
-                found = self._chooser.choose(await scan(self.device.parameters.scan_s, self._chooser.address))
+                found = self._chooser.choose(await scan(self.device.parameters.scan_s, self._chooser.sure_address))
                 assert found.handle is not None
                 connection = Connection(found.handle, self.device.warn)
                 await connection.open()
@@ -57,7 +57,7 @@ class Link:
             await _first_of(self.device.run(connection), self._watch(connection), self._read_battery(connection))
         finally:
             if connection:
-                await _to_its_end(self._hang_up(connection))
+                await to_its_end(self._hang_up(connection))
 
     async def _hang_up(self, connection: Connection) -> None:
         if self.peer and not connection.dropped.is_set():
@@ -98,15 +98,3 @@ async def cancel(*tasks: "asyncio.Future[None]") -> None:
     while pending := [task for task in tasks if task.cancel()]:
         await asyncio.wait(pending, timeout=0.1)
     await asyncio.gather(*tasks, return_exceptions=True)
-
-
-async def _to_its_end(job: Coroutine[Any, Any, None]) -> None:
-    """A cancellation takes effect only afterwards, so it cannot cut short the stopping of a machine."""
-    task, cancelled = asyncio.ensure_future(job), False
-    while not task.done():
-        try:
-            await asyncio.shield(task)
-        except asyncio.CancelledError:
-            cancelled = True
-    if cancelled:
-        raise asyncio.CancelledError
