@@ -24,6 +24,7 @@ A peripheral is a subclass:
 
 Its state is `connected`, `connections`, `subscribed(uuid)` and `writes`. Its faults, safe from any thread, are `drop()`
 and the attributes `present`, `held`, `silent`, `deaf` and `address`. The computer's faults are methods of `Radio`.
+`linked.py` runs one of the package's devices through its link, in an `async` test.
 
 Connections and GATT pass through Bumble's stack. Advertisements do not: the stand-in reads them off the peripheral.
 """
@@ -32,8 +33,19 @@ import pytest
 
 pytest.importorskip("bumble", reason="Bumble needs Python 3.11")
 
+from virtual_bluetooth.imus import VeritySense, WitMotion
 from virtual_bluetooth.peripheral import AttError, Characteristic, Peripheral
 from virtual_bluetooth.radio import Radio
-from virtual_bluetooth.sensors import Strap
+from virtual_bluetooth.sensors import PowerMeter, Strap, Wearable
 
-__all__ = ["AttError", "Characteristic", "Peripheral", "Radio", "Strap"]
+__all__ = [
+    "AttError",
+    "Characteristic",
+    "Peripheral",
+    "PowerMeter",
+    "Radio",
+    "Strap",
+    "VeritySense",
+    "Wearable",
+    "WitMotion",
+]

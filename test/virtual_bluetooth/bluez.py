@@ -13,7 +13,7 @@ _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _SERVICE, _CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
 _MANAGER, _PROPERTIES = "org.freedesktop.DBus.ObjectManager", "org.freedesktop.DBus.Properties"
 _SIGNATURES = {
-    **dict.fromkeys(("Address", "Alias", "Name", "UUID"), "s"),
+    **dict.fromkeys(("Address", "AddressType", "Alias", "Name", "UUID"), "s"),
     **dict.fromkeys(("Powered", "Connected", "ServicesResolved", "Paired"), "b"),
     **dict.fromkeys(("Adapter", "Device", "Service"), "o"),
     **dict.fromkeys(("Roles", "UUIDs", "Flags"), "as"),
@@ -33,7 +33,7 @@ class BlueZ:
         self._radio = radio
         self._bus = None
         self._objects, self._peripherals, self._characteristics = {}, {}, {}
-        self._connecting = False
+        self.connecting = False
         self.scanners = set()
 
     async def start(self, address):
@@ -73,7 +73,9 @@ class BlueZ:
                 said = {"UUIDs": list(map(full_uuid, one.advertised)), "ServiceData": data, "RSSI": one.signal_dbm}
                 said |= {"Name": one.name, "Alias": one.name} if one.name else {"Alias": one.address.replace(":", "-")}
                 state = dict.fromkeys(("Connected", "ServicesResolved", "Paired"), False)
-                self._add(path, _DEVICE, Address=one.address, Adapter=_HCI, **said, **state)
+                self._add(
+                    path, _DEVICE, Address=one.address, AddressType=one.address_type, Adapter=_HCI, **said, **state
+                )
 
     async def _drop_all(self):
         self.scanners.clear()
@@ -117,7 +119,7 @@ class BlueZ:
         return "a{oa{sa{sv}}}", [{path: {kind: values} for path, (kind, values) in self._objects.items()}]
 
     def _refuse_overlap(self, sender):
-        if self._connecting or self.scanners - {sender} or self._radio.busy:
+        if self.connecting or self.scanners - {sender} or self._radio.busy:
             self._radio.collisions += 1
             raise _RefusalError("InProgress", "Operation already in progress")
 
@@ -138,11 +140,11 @@ class BlueZ:
         self._refuse_overlap(None)
         if not one.present or one.held or one.connected or not path.endswith(one.address.replace(":", "_")):
             raise _RefusalError("Failed", "Software caused connection abort")
-        self._connecting = True
+        self.connecting = True
         try:
             peer = await one.connect()
         finally:
-            self._connecting = False
+            self.connecting = False
         peer.connection.on("disconnection", lambda _: self._disconnected(path))
         self._change(path, Connected=True)
         for uuid, characteristics in one.declared.items():
@@ -158,7 +160,7 @@ class BlueZ:
 
     async def _disconnect(self, call):
         one = self._peripherals[call.path]
-        while self._connecting and not self._objects[call.path][1]["Connected"].value:
+        while self.connecting and not self._objects[call.path][1]["Connected"].value:
             await asyncio.sleep(0.005)
         await one.disconnect()
 

@@ -40,6 +40,7 @@ class Peripheral:
     name = ""
     address = "C0:00:00:00:00:00"
     """Assign another while it is not connected, and it has rotated."""
+    address_type = "random"
     advertised = ()
     service_data = ()
     """A mapping from UUID to bytes."""

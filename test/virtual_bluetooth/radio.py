@@ -74,6 +74,10 @@ class Radio:
     def scanning(self):
         return bool(self._bluez and self._bluez.scanners)
 
+    @property
+    def connecting(self):
+        return bool(self._bluez and self._bluez.connecting)
+
     def set_adapter(self, *, plugged=True, powered=True):
         self._wait(self._bluez.set_adapter(plugged=plugged, powered=powered))
 

@@ -1,0 +1,36 @@
+"""A device of the package, kept connected by its link for the length of a test."""
+
+import asyncio
+import functools
+from contextlib import asynccontextmanager
+
+from ergolab.devices.catalog import device_class
+from ergolab.devices.link import Link, cancel
+
+
+@asynccontextmanager
+async def linked(kind, first_wait_s=0.005, **parameters):
+    """The link, and the growing list of its device's samples."""
+    samples, device = [], device_class(kind)
+    link = Link(device(device.Parameters(**{"scan_s": 0.1} | parameters), samples.append), first_wait_s)
+    task = asyncio.ensure_future(link.run())
+    try:
+        yield link, samples
+    finally:
+        await cancel(task)
+
+
+async def until(condition, patience_s=15.0):
+    async with asyncio.timeout(patience_s):
+        while not condition():
+            await asyncio.sleep(0.002)
+
+
+def in_a_loop(test):
+    """Lets pytest run an `async` test."""
+
+    @functools.wraps(test)
+    def run(*arguments, **fixtures):
+        asyncio.run(test(*arguments, **fixtures))
+
+    return run
