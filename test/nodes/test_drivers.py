@@ -72,3 +72,15 @@ def test_an_imu_gives_si_units_with_covariances(lab, radio):
 def test_a_computer_without_bluetooth_is_explained_on_diagnostics(lab):
     lab.run("strap")
     assert lab.hears("strap", "D-Bus is not running").level == b"\x02"
+
+
+def test_a_bike_unloads_even_when_the_rest_of_its_station_is_killed(lab, radio):
+    bike = radio.add(machines.Bike())
+    (lab.folder / "lab.yaml").write_text("nodes: {bike: {parameters: {max_power_w: 200, scan_s: 0.3}}}")
+    up = lab.ergolab("up", "lab.yaml", "--set=bike.command_timeout_s=10")
+    lab.hears("bike", "connected to")
+    commands = lab.publisher(ErgometerCommand, "ergometer/command")
+    wait_until(lambda: bike.targets["power_w"] == 100, while_waiting=asking(commands, 100.0))
+    up.kill()
+    wait_until(lambda: not bike.connected, while_waiting=asking(commands, 100.0))
+    assert bike.targets["power_w"] == 0

@@ -41,13 +41,31 @@ class Process:
         try:
             self._spin_until(lambda: should_stop() or any(node.done for node in self._nodes))
         finally:
-            for node in self._nodes:
+            self._finish()
+
+    def _finish(self) -> None:
+        """A node that fails again and again must not keep another from bringing its machine to rest."""
+        failures: list[Exception] = []
+        for node in self._nodes:
+            try:
                 node.finish()
-            until = monotonic() + _LAST_WORDS_S
-            self._spin_until(lambda: monotonic() > until and not any(n.is_finishing for n in self._nodes))
-            for node in self._nodes:
-                last = node.health()
-                node.report(last if last.level is Level.ERROR else Health(Level.STALE, "stopped", last.values))
+            except Exception as failure:
+                failures.append(failure)
+        until = monotonic() + _LAST_WORDS_S
+
+        def is_over() -> bool:
+            return monotonic() > until and not any(node.is_finishing for node in self._nodes)
+
+        while not is_over():
+            try:
+                self._spin_until(is_over)
+            except Exception as failure:
+                failures = [*failures[:1], failure]
+        if failures:
+            raise failures[0]
+        for node in self._nodes:
+            last = node.health()
+            node.report(last if last.level is Level.ERROR else Health(Level.STALE, "stopped", last.values))
 
     def _spin_until(self, condition: Callable[[], object]) -> None:
         while not condition():

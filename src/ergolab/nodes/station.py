@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from math import inf
+from subprocess import Popen
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
 
+from ergolab.devices.catalog import MACHINES
+from ergolab.nodes.apart import running_apart
 from ergolab.nodes.base import FROM_ANYONE, LabNode, Placement
 from ergolab.nodes.board import Board
 from ergolab.nodes.catalog import SOURCES, node_class
@@ -63,14 +67,23 @@ def run_station(setup: Setup, options: Options, board: Board, show: Callable[[],
     paced = any(node.kind in SOURCES for node in setup.nodes.values())
     duration_s = inf if paced else float(options.duration_s or inf)
 
+    drivers: dict[str, Popen[bytes]] = {}
+
     def should_stop() -> bool:
+        for name, driver in drivers.items():
+            if driver.poll() is not None:
+                board.set_health(name, Health(Level.ERROR, "ALARM: the driver has died; use the machine's own stop"))
         show()
         return bool(stop) or board.elapsed_s >= duration_s
 
-    with ros_process(QUIET) as process, claim(options.namespace, setup.nodes):
+    with ros_process(QUIET) as process, claim(options.namespace, setup.nodes), ExitStack() as stack:
         if stop:
             return
         for name, node in placed(setup, [STATION_NODE]).items():
-            process.add(node_class(node.kind)(Placement(name, options.namespace, vars(node.parameters), node.remap)))
+            if node.kind in MACHINES:
+                drivers[name] = stack.enter_context(running_apart(name, node, options.namespace))
+            else:
+                placement = Placement(name, options.namespace, vars(node.parameters), node.remap)
+                process.add(node_class(node.kind)(placement))
         process.add(StationNode(Placement(STATION_NODE, options.namespace, remap=setup.remap), board))
         process.run(should_stop)
