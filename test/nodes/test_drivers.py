@@ -5,7 +5,7 @@ import pytest
 from ergolab_msgs.msg import EnergyExpenditure, ErgometerCommand, ErgometerState, HeartRate
 from nodes.harness import seconds, stamped, wait_until
 from sensor_msgs.msg import Imu
-from virtual_bluetooth import Radio, Strap, machines, sensors
+from virtual_bluetooth import Radio, Strap, imus, machines
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ def test_a_bike_refuses_a_second_publisher_and_unloads_on_a_signal(lab, radio):
 
 
 def test_an_imu_gives_si_units_with_covariances(lab, radio):
-    radio.add(sensors.Witmotion())
+    radio.add(imus.WitMotion())
     lab.run("witmotion", "-p", "scan_s:=0.3")
     imus = lab.listen(Imu, "imu/data_raw")
     first = wait_until(lambda: imus)[0]
