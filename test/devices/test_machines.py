@@ -9,6 +9,7 @@ import pytest
 from virtual_bluetooth import machines
 
 from ergolab.devices.bike import Bike
+from ergolab.devices.interlock import Interlock
 from ergolab.devices.link import Link, cancel
 from ergolab.devices.treadmill import Treadmill
 from ergolab.samples import ErgometerCommand
@@ -179,3 +180,74 @@ async def test_a_belt_is_never_started_unasked_nor_after_its_safety_key(radio):
         await asyncio.sleep(0.5)
         assert not treadmill.running
     assert [request for _, request in treadmill.writes].count(b"\x07") == 1
+
+
+def test_a_grade_alone_does_not_keep_a_speed_alive():
+    interlock = Interlock("speed_km_h", ("grade_pct",), 0.2)
+    interlock.command(ErgometerCommand(time.time(), speed_km_h=8.0))
+    for _ in range(6):
+        time.sleep(0.05)
+        interlock.command(ErgometerCommand(time.time(), grade_pct=1.0))
+    assert interlock.targets() == {"speed_km_h": 0}
+
+
+@pytest.mark.parametrize("asked_km_h", [0.0, 2.0])
+async def test_a_belt_that_the_console_runs_above_the_limit_slows_at_the_stated_rate(radio, asked_km_h):
+    treadmill = radio.add(machines.Treadmill(running=True))
+    treadmill.targets["speed_km_h"] = 5.0
+    async with operating(Treadmill, TREADMILL | {"max_speed_km_h": 3}) as operator:
+        await operator.until(at(treadmill, speed_km_h=asked_km_h), speed_km_h=asked_km_h)
+    assert treadmill.history("speed_km_h")[:6] == [4.5, 4, 3.5, 3, 2.5, 2]
+
+
+async def test_a_belt_that_coasts_after_its_safety_key_is_sent_no_speed(radio):
+    treadmill = radio.add(machines.Treadmill())
+    async with operating(Treadmill, TREADMILL) as operator:
+        await operator.until(lambda: operator.states[-1].speed_km_h == 6, speed_km_h=6.0)
+        before, treadmill.running = len(treadmill.writes), False
+        treadmill.notify("2ada", b"\x03")
+        await operator.until(lambda: treadmill.writes[before:])
+    assert treadmill.writes[before:] == [("2ad9", b"\x08\x01")]
+
+
+async def test_no_command_resumes_a_belt_that_is_slowing_for_the_exit(radio):
+    treadmill = radio.add(machines.Treadmill())
+
+    async def ask_again():
+        await operator.until(operator.says("holding"))
+        await operator.until(lambda: not operator.says("holding")(), speed_km_h=0.0)
+        operator.asking = {"speed_km_h": 8.0}
+        await asyncio.wait_for(operator.repeat(), 3)
+
+    async with operating(Treadmill, TREADMILL) as operator:
+        await operator.until(lambda: operator.states[-1].speed_km_h == 4, speed_km_h=4.0)
+        asking = asyncio.ensure_future(ask_again())
+    await cancel(asking)
+    assert treadmill.history("speed_km_h") == [4, 3.5, 3, 2.5, 2, 1.5, 1, 0]
+
+
+async def test_a_belt_is_not_started_for_a_command_withdrawn_while_control_was_asked_for(radio):
+    class Slow(machines.Treadmill):
+        def _control(self, request):
+            operator.device.refuse("withdrawn")
+            super()._control(request)
+
+    treadmill = radio.add(Slow())
+    async with operating(Treadmill, TREADMILL) as operator:
+        await operator.until(lambda: len(treadmill.writes) > 1, speed_km_h=4.0)
+    assert ("2ad9", b"\x07") not in treadmill.writes
+
+
+async def test_a_bike_unloads_on_exit_while_its_load_is_still_unanswered(radio):
+    class Mute(machines.Bike):
+        def _control(self, request):
+            if request == b"\x05\x64\x00":
+                self._result(request[0], request[1:])
+            else:
+                super()._control(request)
+
+    bike = radio.add(Mute())
+    async with operating(Bike, BIKE) as operator:
+        await operator.until(lambda: bike.history("power_w"), power_w=0.0)
+        await operator.until(at(bike, power_w=100), power_w=100.0)
+    assert bike.targets["power_w"] == 0

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from time import monotonic
 
 from ergolab.devices.codecs import fitness_machine as ftms
-from ergolab.devices.control_point import FAILED, SUCCESS
 from ergolab.devices.machine import Machine, MachineParameters
 from ergolab.parameters import parameter
 
@@ -31,14 +30,13 @@ class Bike(Machine[BikeParameters]):
     async def _steer(self, targets: Mapping[str, float]) -> None:
         power_w, sent_w = max(targets[self.load], self._lowest()), self._sent.get(self.load)
         if targets[self.load] <= 0:
-            if sent_w != power_w:
+            if sent_w != power_w or self._may_be_loaded:  # a load may have left without being answered
                 await self._set(self.load, power_w)
             self._may_be_loaded = False
         elif sent_w != power_w and self._is_due():
             was_loaded, self._may_be_loaded = self._may_be_loaded, True
-            if not was_loaded:
-                await self._control.send(ftms.START, "to start", (SUCCESS, FAILED))  # a running machine answers FAILED
-            await self._set(self.load, power_w)
+            if was_loaded or await self._start_machine():
+                await self._set(self.load, power_w)
         is_off = abs(self._measured(self.load) - power_w) > max(25.0, 0.25 * power_w)
         if not (is_off and self._may_be_loaded and self._measured("cadence_rpm") > _PEDALLING_RPM):
             self._agreed_at = monotonic()

@@ -23,11 +23,14 @@ class ControlPoint:
     async def open(self) -> None:
         await self._connection.subscribe(CONTROL_POINT, self._receive, stream=False)
 
-    async def send(self, request: bytes, what: str, accepted: Collection[int] = (SUCCESS,)) -> None:
-        """Takes control first, if need be."""
+    async def take(self) -> None:
         if not self.has_control:
             self._check(await self._ask(ftms.REQUEST_CONTROL, "a request for control"), "control", (SUCCESS,))
             self.has_control = True
+
+    async def send(self, request: bytes, what: str, accepted: Collection[int] = (SUCCESS,)) -> None:
+        """Takes control first, if need be."""
+        await self.take()
         self._check(await self._ask(request, what), what, accepted)
 
     def _check(self, result: int, what: str, accepted: Collection[int]) -> None:

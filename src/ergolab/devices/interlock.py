@@ -30,7 +30,8 @@ class Interlock:
                     self.held = ""
                 if not self.held:
                     self._targets |= values
-                self._commanded_at = monotonic()
+                if self._load in values:  # a grade alone must not keep an old speed alive
+                    self._commanded_at = monotonic()
 
     def hold(self, reason: str) -> None:
         with self._lock:

@@ -15,7 +15,7 @@ from bleak.uuids import normalize_uuid_str
 from ergolab.devices.adapter import Advertiser, explain
 from ergolab.devices.codecs import fitness_machine as ftms
 from ergolab.devices.connection import Connection
-from ergolab.devices.control_point import CONTROL_POINT, ControlPoint
+from ergolab.devices.control_point import CONTROL_POINT, FAILED, SUCCESS, ControlPoint
 from ergolab.devices.device import Device, DeviceParameters
 from ergolab.devices.interlock import Interlock
 from ergolab.errors import ErgolabError
@@ -84,7 +84,8 @@ class Machine(Device[P]):
         self._sent_at = self._failed_at = -inf
         self._ranges: dict[str, ftms.Range | None] = {}
         self._control = ControlPoint(connection)
-        if self._interlock.targets().get(self.load, 0) > 0:
+        self._is_halting = False
+        if self._is_load_wanted():
             self.refuse("a load was asked for while the machine was not connected")
         await connection.subscribe(self.data, self._receive)
         if self._limits[self.load] is not None and connection.has(CONTROL_POINT):
@@ -99,7 +100,7 @@ class Machine(Device[P]):
     async def run(self, connection: Connection) -> None:
         while True:
             if monotonic() - self._failed_at >= self.parameters.command_period_s:
-                await self._try_to_steer()
+                await self._try_to_steer(self._interlock.targets())
             await asyncio.sleep(_LOOK_EVERY_S)
 
     async def stop(self, connection: Connection) -> None:
@@ -107,7 +108,7 @@ class Machine(Device[P]):
             self.refuse("the connection was ended")
         failures = 0
         while self._may_be_loaded and failures < _EXIT_TRIES and not connection.dropped.is_set():
-            failures += not await self._try_to_steer()
+            failures += not await self._try_to_steer({self.load: 0.0})  # whatever is commanded meanwhile
             await asyncio.sleep(_LOOK_EVERY_S)
 
     def lost(self) -> None:
@@ -123,8 +124,7 @@ class Machine(Device[P]):
     async def _steer(self, targets: Mapping[str, float]) -> None:
         """Send what is due now. Keep `_may_be_loaded` true from before a load is sent until the safe state is sure."""
 
-    async def _try_to_steer(self) -> bool:
-        wanted = self._interlock.targets()
+    async def _try_to_steer(self, wanted: Mapping[str, float]) -> bool:
         if self.load not in self._ranges:
             if wanted.get(self.load, 0) > 0:
                 self.warn(f"this machine takes no target for {self.load}")
@@ -150,7 +150,9 @@ class Machine(Device[P]):
     def _within_range(self, name: str, value: float) -> float:
         """Within the setup's limit and the machine's range and steps. A load may stay below the range."""
         limit = self._limits[name] or 0.0
-        value = min(max(value, 0.0 if name == self.load else -limit), limit)
+        return self._supported(name, min(max(value, 0.0 if name == self.load else -limit), limit))
+
+    def _supported(self, name: str, value: float) -> float:
         if supported := self._ranges[name]:
             value = min(value if name == self.load else max(value, supported.low), supported.high)
             if supported.step > 0 and value > supported.low:
@@ -163,6 +165,17 @@ class Machine(Device[P]):
 
     def _is_due(self) -> bool:
         return monotonic() - self._sent_at >= self.parameters.command_period_s
+
+    def _is_load_wanted(self) -> bool:
+        return self._interlock.targets().get(self.load, 0) > 0
+
+    async def _start_machine(self) -> bool:
+        """False if the load was withdrawn meanwhile, since each answer may take seconds."""
+        await self._control.take()
+        if self._is_load_wanted():
+            self._is_halting = False
+            await self._control.send(ftms.START, "to start", (SUCCESS, FAILED))  # a running machine answers FAILED
+        return self._is_load_wanted()
 
     async def _set(self, name: str, value: float) -> None:
         self._sent_at = monotonic()
@@ -187,6 +200,9 @@ class Machine(Device[P]):
         status = ftms.status(data)
         if status in ("control lost", "reset"):
             self._control.has_control = False
-        if status in ("control lost", "reset", "stopped", "safety key") and self._may_be_loaded:
+        if status in ("started", "stopped", "safety key"):
+            self._is_halting = status != "started"
+        is_in_use = self._may_be_loaded or self._is_load_wanted()
+        if status in ("control lost", "reset", "stopped", "safety key") and is_in_use:
             self.refuse(f"the machine reports: {status}")
             self._sent.clear()

@@ -8,10 +8,12 @@ from time import monotonic
 from ergolab.devices.codecs import fitness_machine as ftms
 from ergolab.devices.control_point import FAILED, SUCCESS
 from ergolab.devices.machine import Machine, MachineParameters
+from ergolab.errors import ErgolabError
 from ergolab.parameters import parameter
 
 _SLOWEST_KM_H = 0.5
 _COASTING_S = 5.0
+_LONGEST_STEP_S = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,32 +39,51 @@ class Treadmill(Machine[TreadmillParameters]):
         slowest, wanted = max(self._lowest(), _SLOWEST_KM_H), targets.get(self.load, 0.0)
         sent, measured = self._sent.get(self.load), self._measured(self.load)
         is_due = monotonic() - self._speed_sent_at >= self.parameters.command_period_s
-        step = self.parameters.stop_km_h_per_s * self.parameters.command_period_s
+        step = self.parameters.stop_km_h_per_s * min(self.parameters.command_period_s, _LONGEST_STEP_S)
+        self._is_halting &= measured != 0
         if self.load in targets and wanted < slowest:
             if sent == 0 and measured > 0 and monotonic() - self._speed_sent_at > _COASTING_S:
                 sent = None  # the console has started it, or the stop did not work
-            if sent is None and isnan(measured):
-                return  # with the speed unknown, any target might be faster
+            if sent is None and isnan(measured) and not self._is_halting:  # any target might be faster
+                if self._may_be_loaded:
+                    raise ErgolabError("the treadmill does not report its speed, so it cannot be slowed")
+                return
             if sent != 0 and is_due:
                 self._may_be_loaded = True
-                await self._slow_to(min(speed for speed in (sent, measured) if speed is not None) - step, slowest)
+                await self._slow_to(self._present_km_h(sent) - step, slowest)
         elif wanted >= slowest and wanted != sent and is_due:
             self._may_be_loaded = True
+            speed_km_h = max(wanted, self._present_km_h(sent) - step)
             if not sent:
-                await self._control.send(ftms.START, "to start", (SUCCESS, FAILED))  # a running machine answers FAILED
-            await self._set_speed(max(wanted, (sent or 0.0) - step))
-        if "grade_pct" in targets and targets["grade_pct"] != self._sent.get("grade_pct") and self._is_due():
+                self._sent.pop(self.load, None)  # no longer known to stand still
+                if not await self._start_machine():
+                    return
+            await self._set_speed(speed_km_h)
+        is_new = "grade_pct" in targets and targets["grade_pct"] != self._sent.get("grade_pct")
+        if is_new and self._is_due() and "grade_pct" in self._interlock.targets():
             await self._set("grade_pct", targets["grade_pct"])
+
+    def _present_km_h(self, sent_km_h: float | None) -> float:
+        """The speed to slow down from. The console may have changed it since the last target."""
+        measured = self._measured(self.load)
+        if self._is_halting:  # it is coasting to a stop, and a target could drive it again
+            return 0.0
+        if isnan(measured):
+            return sent_km_h or 0.0
+        if sent_km_h is None or monotonic() - self._speed_sent_at > _COASTING_S:
+            return measured
+        return min(sent_km_h, measured)
 
     async def _slow_to(self, speed_km_h: float, slowest_km_h: float) -> None:
         if speed_km_h >= slowest_km_h:
             await self._set_speed(speed_km_h)
         else:
             self._speed_sent_at = monotonic()
-            accepted = (SUCCESS, FAILED) if self._measured(self.load) == 0 else (SUCCESS,)  # FAILED: stopped already
+            has_stopped = self._is_halting or self._measured(self.load) == 0
+            accepted = (SUCCESS, FAILED) if has_stopped else (SUCCESS,)  # FAILED: stopped already
             await self._control.send(ftms.STOP, "to stop", accepted)
             self._sent[self.load], self._may_be_loaded = 0.0, False
 
     async def _set_speed(self, speed_km_h: float) -> None:
         self._speed_sent_at = monotonic()
-        await self._set(self.load, self._within_range(self.load, speed_km_h))
+        await self._set(self.load, self._supported(self.load, speed_km_h))  # it may be slowing from above the limit
