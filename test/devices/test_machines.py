@@ -215,7 +215,7 @@ async def test_no_command_resumes_a_belt_that_is_slowing_for_the_exit(radio):
 
     async def ask_again():
         await operator.until(operator.says("holding"))
-        await operator.until(lambda: not operator.says("holding")(), speed_km_h=0.0)
+        operator.device.command(ErgometerCommand(time.time(), speed_km_h=0.0))
         operator.asking = {"speed_km_h": 8.0}
         await asyncio.wait_for(operator.repeat(), 3)
 
