@@ -4,6 +4,7 @@ project(ergolab NONE)
 set(nodes
   simulator replay recorder
   strap bike treadmill power_meter witmotion polar_imu wearable bridge
+  protocol controller safety interaction assist cost
   posture breathing basal energy response chamber)
 
 function(install_executable path module argument)

@@ -57,6 +57,9 @@ class ErgometerState(Sample):
     grade_pct: float = nan
     stair_direction: float = nan
     """1 going up, -1 going down, 0 otherwise."""
+    positive_power_w: float = nan
+    """The person's work on a robot, and below, the robot's on the person. Both are 0 or more."""
+    negative_power_w: float = nan
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,3 +159,49 @@ class EnergyExpenditure(Sample):
     mets: float = nan
     fat_g_min: float = nan
     carbohydrate_g_min: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class MetabolicCost(Sample):
+    """The energy expenditure at which the condition since the last `Event` will settle."""
+
+    valid: bool = False
+    cost_w: float = nan
+    cost_sd_w: float = nan
+    elapsed_s: float = nan
+    settled: bool = False
+    condition: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Assistance(Sample):
+    level: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class Stage(Sample):
+    """Where a protocol is. A `quantity` is for the controller to hold at `target`, or from `low` to `high`."""
+
+    protocol: str = ""
+    state: str = ""
+    number: int = 0
+    count: int = 0
+    name: str = ""
+    prompt: str = ""
+    remaining_s: float = nan
+    quantity: str = ""
+    target: float = nan
+    low: float = nan
+    high: float = nan
+
+
+@dataclass(frozen=True, slots=True)
+class Event(Sample):
+    note: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class SafetyState(Sample):
+    tripped: bool = False
+    alarm: bool = False
+    reason: str = ""

@@ -1,19 +1,24 @@
 """The topics of a station, by their relative names, and the sample that each carries."""
 
 from ergolab.samples import (
+    Assistance,
     BasalPower,
     Belt,
     ChamberAir,
     EnergyExpenditure,
     ErgometerCommand,
     ErgometerState,
+    Event,
     GasEstimate,
     GasExchange,
     HeartRate,
     Imu,
+    MetabolicCost,
     Posture,
     Repetition,
+    SafetyState,
     Sample,
+    Stage,
     Ventilation,
 )
 
@@ -32,6 +37,7 @@ ESTIMATES: dict[str, type[Sample]] = {
     "basal_power": BasalPower,
     "energy": EnergyExpenditure,
     "response": GasEstimate,
+    "metabolic_cost": MetabolicCost,
     "chamber/gas_exchange": GasEstimate,
 }
 TRUTHS: dict[str, type[Sample]] = {
@@ -41,7 +47,12 @@ TRUTHS: dict[str, type[Sample]] = {
     "truth/heart_rate": HeartRate,
     "truth/chamber/gas_exchange": GasEstimate,
 }
-COMMANDS: dict[str, type[Sample]] = {"ergometer/command": ErgometerCommand}
-TOPICS = MEASUREMENTS | ESTIMATES | TRUTHS | COMMANDS
+COMMANDS: dict[str, type[Sample]] = {
+    "ergometer/request": ErgometerCommand,
+    "ergometer/command": ErgometerCommand,
+    "robot/request": Assistance,
+}
+STATES: dict[str, type[Sample]] = {"protocol/stage": Stage, "event": Event, "safety/state": SafetyState}
+TOPICS = MEASUREMENTS | ESTIMATES | TRUTHS | COMMANDS | STATES
 
 MEASURED_ON = {kind: topic for topic, kind in MEASUREMENTS.items()}

@@ -62,8 +62,8 @@ def test_a_bike_refuses_a_second_publisher_and_unloads_on_a_signal(lab, radio):
 def test_an_imu_gives_si_units_with_covariances(lab, radio):
     radio.add(imus.WitMotion())
     lab.run("witmotion", "-p", "scan_s:=0.3")
-    imus = lab.listen(Imu, "imu/data_raw")
-    first = wait_until(lambda: imus)[0]
+    received = lab.listen(Imu, "imu/data_raw")
+    first = wait_until(lambda: received)[0]
     assert first.linear_acceleration_covariance[8] > 0 < first.angular_velocity_covariance[4]
     assert first.linear_acceleration.z == pytest.approx(9.8, abs=4)
     assert seconds(first) == pytest.approx(time.time(), abs=30)

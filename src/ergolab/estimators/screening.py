@@ -15,6 +15,8 @@ PLAUSIBLE = {
     "speed_km_h": (0.0, 100.0),
     "grade_pct": (-40.0, 40.0),
     "stair_direction": (-1.0, 1.0),
+    "positive_power_w": (0.0, 2500.0),
+    "negative_power_w": (0.0, 2500.0),
     "vo2_ml_min": (1.0, 10000.0),
     "vco2_ml_min": (1.0, 12000.0),
 }

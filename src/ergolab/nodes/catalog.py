@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 SOURCES = ("simulator", "replay")
 DRIVERS = (*DEVICES, "bridge")
-NODES = (*SOURCES, *DRIVERS, *OUTPUT_TOPIC, "recorder")
+CONTROL = ("protocol", "controller", "safety", "interaction", "assist", "cost")
+NODES = (*SOURCES, *DRIVERS, *OUTPUT_TOPIC, *CONTROL, "recorder")
 
 
 def node_class(kind: str) -> "type[LabNode[Any]]":

@@ -1,0 +1,3 @@
+# A moment that someone marked.
+std_msgs/Header header
+string note
