@@ -14,7 +14,7 @@ from ergolab.simulation.ergometer import Ergometer
 from ergolab.simulation.faults import Faults
 from ergolab.simulation.heart import Heart
 from ergolab.simulation.metabolism import Metabolism
-from ergolab.simulation.people import PRESETS
+from ergolab.simulation.people import PRESETS, Person
 from ergolab.simulation.room import Room, injection_ml_min
 from ergolab.simulation.settings import SimulationParameters
 from ergolab.simulation.squats import Pose, Squats
@@ -32,9 +32,10 @@ class Lab:
 
     STEP_S = 1 / _STEPS_PER_S
 
-    def __init__(self, parameters: SimulationParameters | None = None) -> None:
+    def __init__(self, parameters: SimulationParameters | None = None, person: Person | None = None) -> None:
+        """A `person` takes the place of the preset that `parameters.subject` names."""
         self._parameters = parameters = parameters or SimulationParameters()
-        self._person = person = PRESETS[parameters.subject]
+        self._person = person = person or PRESETS[parameters.subject]
         seed = parameters.seed
         self.profile = Profile(subject=person.facts())
         """The subject's true facts, with no calibrations."""
