@@ -1,0 +1,53 @@
+"""Publishes the steady metabolic cost of the condition that the last event marked."""
+
+from dataclasses import replace
+
+from ergolab.control.cost import CostEstimator, CostParameters
+from ergolab.nodes.base import LabNode, Placement
+from ergolab.nodes.health import Health, Level
+from ergolab.samples import MetabolicCost, Sample
+
+_OLDEST_EVENT_S, _NEWEST_EVENT_S = 15.0, 2.0
+
+
+class CostNode(LabNode[CostParameters]):
+    Parameters = CostParameters
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self._estimator = CostEstimator(self.parameters)
+        self._publish = self.publisher_of("metabolic_cost")
+        self._health = Health(Level.OK, "waiting for an event")
+        self._had_cart = False
+        self.listen("event", self._mark)
+        self.listen("gas_exchange", self._receive)
+        self.listen("energy", self._receive)
+
+    def check(self) -> None:
+        self._emit(self._estimator.advance(self.now_s()))
+
+    def health(self) -> Health:
+        return self._health
+
+    def _mark(self, event: Sample) -> None:
+        """An event with no stamp, or one from another clock, counts from its arrival."""
+        now_s = self.now_s()
+        is_timely = event.time_s != 0 and -_OLDEST_EVENT_S <= event.time_s - now_s <= _NEWEST_EVENT_S
+        self._receive(event if is_timely else replace(event, time_s=now_s))
+
+    def _receive(self, sample: Sample) -> None:
+        self._emit(self._estimator.update(sample))
+
+    def _emit(self, costs: list[MetabolicCost]) -> None:
+        for cost in costs:
+            self._publish(cost)
+            source = self._estimator.source
+            self._had_cart |= source == "gas_exchange"
+            if source == "energy" and self._had_cart:
+                self._health = Health(Level.WARN, "gas_exchange has gaps: using energy, whose scale differs")
+            elif source:
+                self._health = Health(Level.OK, f"ok, from {source}")
+            elif cost.settled:
+                self._health = Health(Level.WARN, "no cost: a trial needs unbroken gas_exchange or energy to its end")
+            elif self._health.level == Level.OK:
+                self._health = Health(Level.OK, "measuring")
