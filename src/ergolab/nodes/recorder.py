@@ -20,6 +20,12 @@ from ergolab.topics import COMMANDS, TOPICS
 
 _LOOK_EVERY_S = 0.25
 _DIAGNOSTICS = "/diagnostics"
+_ROBOT_TYPES = {
+    "robot/command": "std_msgs/msg/Float64MultiArray",
+    "robot/interaction": "sensor_msgs/msg/JointState",
+    "robot/wrench": "geometry_msgs/msg/WrenchStamped",
+    "robot/twist": "geometry_msgs/msg/TwistStamped",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +43,7 @@ class RecorderNode(LabNode[RecorderParameters]):
         if not self.parameters.directory:
             raise ErgolabError("the recorder needs a folder; set the parameter directory")
         profile = profile_text(profile_named(self.parameters.profile))
-        types = {topic: type_name(kind) for topic, kind in TOPICS.items()}
+        types = {topic: type_name(kind) for topic, kind in TOPICS.items()} | _ROBOT_TYPES
         types[_DIAGNOSTICS] = "diagnostic_msgs/msg/DiagnosticArray"
         self._taps = [Tap(self, topic, name, self._write) for topic, name in types.items()]
         standard = {self.resolve_topic_name(topic) for topic in types}

@@ -2,11 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from ergolab.nodes.base import Placement
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from ergolab.nodes.base import FROM_ANYONE, RELIABLE, Placement
+from ergolab.nodes.messages import set_stamp
 from ergolab.nodes.source import SourceNode, SourceParameters
 from ergolab.samples import ErgometerCommand, Sample
 from ergolab.simulation import Lab, SimulationParameters
+from ergolab.simulation.robot import INTERACTION_TOPIC, Interaction
 from ergolab.topics import TRUTHS
 
 
@@ -22,8 +28,11 @@ class SimulatorNode(SourceNode[SimulatorParameters]):
         super().__init__(placement)
         self._lab = Lab(self.parameters)
         self.listen("ergometer/command", self._obey)
+        self.create_subscription(Float64MultiArray, "robot/command", self._obey_robot, FROM_ANYONE)
+        self._interaction = self.create_publisher(JointState, INTERACTION_TOPIC, RELIABLE)
         real_time = self.parameters.speed == 1 and not self.get_parameter("use_sim_time").value
         self.start([*self.parameters.sensors, *TRUTHS], on_system_clock=real_time)
+        self._publish[INTERACTION_TOPIC] = self._publish_interaction
 
     def reconfigure(self, parameters: SimulatorParameters) -> None:
         self._lab.parameters = parameters
@@ -38,3 +47,13 @@ class SimulatorNode(SourceNode[SimulatorParameters]):
     def _obey(self, command: Sample) -> None:
         assert isinstance(command, ErgometerCommand)
         self._lab.command(command)
+
+    def _obey_robot(self, command: Any) -> None:
+        if command.data:
+            self._lab.command_robot(command.data[0])
+
+    def _publish_interaction(self, lift: Sample) -> None:
+        assert isinstance(lift, Interaction)
+        state = JointState(name=["lift"], position=[lift.height_m], velocity=[lift.velocity_m_s], effort=[lift.force_n])
+        set_stamp(state.header.stamp, lift.time_s + self._offset_s)
+        self._interaction.publish(state)

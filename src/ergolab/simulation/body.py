@@ -15,6 +15,11 @@ ACCELEROMETER_BIAS_SD_M_S2, GYRO_BIAS_SD_RAD_S = 0.03, 0.003
 def posture(person: Person, time_s: float, pose: Pose, repetitions: int) -> Posture:
     shank_rad, thigh_rad, trunk_rad = pose.shank[0], pose.thigh[0], pose.trunk[0]
     leaning_lift_m = person.sensor_back_m * sin(trunk_rad) - person.sensor_up_m * (1 - cos(trunk_rad))
+    depth_rate_m_s = (
+        person.shank_m * sin(shank_rad) * pose.shank[1]
+        + person.thigh_m * sin(thigh_rad) * pose.thigh[1]
+        - (person.sensor_back_m * cos(trunk_rad) - person.sensor_up_m * sin(trunk_rad)) * pose.trunk[1]
+    )
     return Posture(
         time_s=time_s,
         valid=True,
@@ -24,6 +29,7 @@ def posture(person: Person, time_s: float, pose: Pose, repetitions: int) -> Post
         hip_flexion_rad=trunk_rad - thigh_rad,
         depth_m=depth_m(person, shank_rad, thigh_rad) - leaning_lift_m,
         repetitions=repetitions,
+        depth_rate_m_s=depth_rate_m_s,
     )
 
 

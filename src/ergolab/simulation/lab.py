@@ -15,6 +15,7 @@ from ergolab.simulation.faults import Faults
 from ergolab.simulation.heart import Heart
 from ergolab.simulation.metabolism import Metabolism
 from ergolab.simulation.people import PRESETS, Person
+from ergolab.simulation.robot import INTERACTION_TOPIC, Robot
 from ergolab.simulation.room import Room, injection_ml_min
 from ergolab.simulation.settings import SimulationParameters
 from ergolab.simulation.squats import Pose, Squats
@@ -48,6 +49,7 @@ class Lab:
         self._air: ChamberAir | None = None
         self._ergometer = Ergometer(person, seed)
         self._squats = Squats(person, seed)
+        self._robot = Robot(person, seed)
         self._metabolism = Metabolism(person)
         self._lungs = Lungs(self._metabolism, seed)
         self._heart = Heart(person, self._metabolism, self._lungs, seed)
@@ -84,11 +86,16 @@ class Lab:
         self._ergometer.command(command)
         self._treadmill.command(command)
 
+    def command_robot(self, level: float) -> None:
+        """Set the robot's assistance, from 0 to 1, for good. A level that is not finite is ignored."""
+        self._robot.command(level)
+
     def step(self) -> list[tuple[str, Sample]]:
         """Advance to `next_s`, and return the topics and samples that became known. The first step is at time 0."""
         steps, time_s, sensors = self._steps, self.next_s, self._parameters.sensors
         self._steps += self._stride
-        pose = self._squats.step(time_s, self._parameters.activity in ("squats", "both"))
+        activity = self._parameters.activity
+        pose = self._squats.step(time_s, activity in ("squats", "both", "robot"), in_sets=activity != "robot")
         if steps and steps % _PHYSIOLOGY_STEPS == 0:
             self._step_physiology(time_s, _PHYSIOLOGY_STEPS * self.STEP_S)
 
@@ -97,6 +104,8 @@ class Lab:
             topic = MEASURED_ON[type(sample)]
             if topic in sensors and (delivered := self._faults[topic].apply(time_s, sample)):
                 known.append((topic, delivered))
+        if steps % _POSTURE_STEPS == 0 and activity == "robot":
+            known.append((INTERACTION_TOPIC, self._robot.read(time_s, pose)))
         if steps % _POSTURE_STEPS == 0 and "imu/data_raw" in sensors:
             known.append(("truth/posture", posture(self._person, time_s, pose, self._squats.repetitions)))
         if steps % _STEPS_PER_S == 0 and self._has_body_sensors:
@@ -114,7 +123,7 @@ class Lab:
         self._heart.step(time_s)
         if steps % _BELT_STEPS == 0 and self._stride == 1:
             yield self._belt.read(time_s, pose.trunk[0])
-        if steps % _ERGOMETER_STEPS == 0:
+        if steps % _ERGOMETER_STEPS == 0 and self._parameters.activity != "robot":
             yield self._walking.get(self._parameters.activity, self._ergometer).read(time_s)
         if steps % _STEPS_PER_S == 0:
             yield self._heart.read(time_s)
@@ -141,6 +150,7 @@ class Lab:
         legs_w = ergometer.pedalling * person.unloaded_vo2_ml_min / person.vo2_ml_min_per_w
         # Nobody squats on a bicycle: `both` is there to make every topic live, and its squats are free.
         squats_w = self._squats.work_w if activity == "squats" else 0.0
+        squats_w += self._robot.step(step_s, self._squats.work_w if activity == "robot" else 0.0)
         walking_w = 0.0
         if walking := self._walking.get(activity):
             walking.step(time_s - step_s / 2, step_s)

@@ -9,7 +9,7 @@ from ergolab.topics import MEASUREMENTS
 
 _SENSORS = tuple(MEASUREMENTS)
 _WITHOUT_ROOM = tuple(topic for topic in _SENSORS if topic != "chamber/air")
-_ACTIVITIES = ("rest", "cycling", "squats", "both", "treadmill", "stairs", "injection")
+_ACTIVITIES = ("rest", "cycling", "squats", "both", "treadmill", "stairs", "robot", "injection")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from ergolab.simulation.people import Person
 from ergolab.simulation.signals import generator
 
 FIRST_STAND_S = 5.0
+LIFTED_N_PER_KG = 9.81 * 0.85  # the centre of mass falls 0.85 as far as the hip
 
 Motion = tuple[float, float, float]
 """An angle in radians, its rate and its acceleration."""
@@ -65,16 +66,16 @@ class Squats:
         duration_s = person.squat_duration_s * self._vary(0.1)
         self._start_s, self._end_s = time_s, time_s + duration_s
         self._bottom_s = time_s + 0.53 * duration_s * self._vary(0.05)
-        # The centre of mass falls 0.85 as far as the hip, and lowering it costs a fifth as much as lifting it.
-        lift_j = person.mass_kg * 9.81 * 0.85 * depth_m(person, self._ankle_rad, self._ankle_rad - self._knee_rad)
+        # Lowering the body costs a fifth as much as lifting it.
+        lift_j = person.mass_kg * LIFTED_N_PER_KG * depth_m(person, self._ankle_rad, self._ankle_rad - self._knee_rad)
         self.work_w = 1.2 * lift_j / duration_s
         self._moving = True
 
-    def step(self, time_s: float, wanted: bool) -> Pose:
+    def step(self, time_s: float, wanted: bool, in_sets: bool = True) -> Pose:
         if self._moving and time_s >= self._end_s:
             self._moving, self.work_w = False, 0.0
             self.repetitions += 1
-            set_done = self.repetitions % self._person.squats_per_set == 0
+            set_done = in_sets and self.repetitions % self._person.squats_per_set == 0
             self._start_s = time_s + (15.0 * self._vary(0.15) if set_done else 0.5 * self._vary(0.4))
         if not self._moving:
             if not wanted or time_s < self._start_s:
