@@ -7,7 +7,8 @@ import pytest
 from ergolab.errors import ErgolabError
 from ergolab.nodes.catalog import NODES
 from ergolab.nodes.planning import Options, plan
-from ergolab.nodes.setups import config_folder, load_setup
+from ergolab.nodes.setups import load_setup
+from ergolab.recordings.shipped import config_folder
 
 SHIPPED = sorted(path.stem for path in config_folder().glob("*.yaml"))
 
@@ -60,4 +61,25 @@ def test_a_mistaken_option_is_refused_before_anything_starts(setup, options, cau
 def test_two_estimators_cannot_share_a_topic(tmp_path):
     (tmp_path / "lab.yaml").write_text("nodes: {energy: , other: {type: energy}}")
     with pytest.raises(ErgolabError, match="energy and other would both publish energy"):
+        plan(load_setup(str(tmp_path / "lab.yaml")), Options())
+
+
+def test_limits_are_stated_once_and_reach_the_driver_and_the_controller():
+    limits = {"safety": {"max_power_w": 120, "heart_rate_ceiling_bpm": 140}}
+    nodes = plan(load_setup("cycle_lab"), Options(protocol="ramp", overrides=limits)).nodes
+    assert nodes["bike"].parameters.max_power_w == nodes["controller"].parameters.max_power_w == 120
+    assert not nodes["protocol"].parameters.autostart
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{bike: {parameters: {max_power_w: 100}}}", "only behind a safety node"),
+        ("{bike: , simulator: }", "never reach a real machine"),
+        ("{replay: , safety: }", "never command a machine"),
+    ],
+)
+def test_a_setup_that_could_move_a_machine_unguarded_is_refused(tmp_path, text, cause):
+    (tmp_path / "lab.yaml").write_text(f"nodes: {text}")
+    with pytest.raises(ErgolabError, match=cause):
         plan(load_setup(str(tmp_path / "lab.yaml")), Options())

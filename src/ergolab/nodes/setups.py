@@ -1,17 +1,17 @@
 """Setup files: the nodes of a lab, with their parameters and remappings."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import yaml
 
-from ergolab.errors import ErgolabError, unknown
+from ergolab.errors import ErgolabError
 from ergolab.nodes.catalog import DRIVERS, node_class
 from ergolab.recordings.documents import mapping, parse_document, within
 from ergolab.recordings.files import read_text
+from ergolab.recordings.shipped import find_document
 
 FORMAT = 1
 STATION_NODE = "station"
@@ -32,6 +32,14 @@ class SetupNode:
         """The parameters that have a value, as YAML and ROS hold them."""
         known = {name: value for name, value in vars(self.parameters).items() if value not in (None, "", ())}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in known.items()}
+
+
+Nodes = dict[str, SetupNode]
+
+
+def named(nodes: Nodes, kinds: Iterable[str]) -> list[str]:
+    """The names of the nodes of these kinds."""
+    return [name for name, node in nodes.items() if node.kind in set(kinds)]
 
 
 @dataclass(frozen=True)
@@ -58,22 +66,8 @@ class Setup:
         return yaml.safe_dump({"format": FORMAT, "remap": dict(self.remap), "nodes": nodes}, sort_keys=False)
 
 
-def config_folder() -> Path:
-    """Where the shipped setups are, in a checkout or an installation."""
-    for parent in Path(__file__).parents:
-        for folder in (parent / "share/ergolab/config", parent / "config"):
-            if (folder / "sim.yaml").is_file():
-                return folder
-    raise ErgolabError("the shipped setups are missing from this installation; install ergolab again")
-
-
 def load_setup(name_or_path: str) -> Setup:
-    path = Path(name_or_path)
-    if not path.is_file() and not path.suffix and "/" not in name_or_path:
-        shipped = {file.stem: file for file in sorted(config_folder().glob("*.yaml"))}
-        if name_or_path not in shipped:
-            raise unknown("setup", name_or_path, shipped)
-        path = shipped[name_or_path]
+    path = find_document("setup", name_or_path)
     text = read_text(path)
     with within(path):
         document = parse_document(text, FORMAT, ("nodes", "remap", "simulation"))

@@ -1,0 +1,181 @@
+"""Runs a protocol: time and heart rate in, the stage and the load to ask for out."""
+
+from math import inf, isfinite, nan
+
+from ergolab.control.protocol import LOADS, Protocol, StagePlan
+from ergolab.errors import ErgolabError
+from ergolab.profile import Subject
+from ergolab.samples import ErgometerCommand, HeartRate, SafetyState, Stage
+
+__all__ = ["ProtocolRunner"]
+
+_TIME_JUMP_S = 5.0
+_SAFETY_SILENT_S = 3.0
+_HEART_SILENT_S = 10.0
+_CONFIRM_S = 2.0
+"""A heart rate must be past a limit for this long, so that one wild reading ends no stage."""
+
+
+class ProtocolRunner:
+    """Call `advance` often, then read `stage` and `request`. An order that cannot be followed raises ErgolabError."""
+
+    def __init__(self, protocol: Protocol, machine: str = "bike", subject: Subject | None = None) -> None:
+        if protocol.machine in LOADS and protocol.machine != machine:
+            raise ErgolabError(f"{protocol.name} is for a {protocol.machine}, not a {machine}; use a setup with one")
+        self._name, self._loads, self._on_stairs = protocol.name, LOADS[machine], protocol.machine == "stairs"
+        self._stages = [stage.for_subject(subject or Subject()) for stage in protocol.stages]
+        self.state = "waiting"
+        self.hindrance = ""
+        """Why it paused by itself, until it is started again."""
+        self._time_s = self._clock_s = 0.0  # the clock only runs forwards, and leaves out jumps
+        self._safety_heard_s: float | None = None
+        self._is_tripped = False
+        self._enter(-1)
+
+    @property
+    def is_over(self) -> bool:
+        return self.state in ("finished", "stopped")
+
+    @property
+    def is_safety_silent(self) -> bool:
+        return self._safety_heard_s is not None and self._clock_s - self._safety_heard_s > _SAFETY_SILENT_S
+
+    @property
+    def obstacle(self) -> str:
+        """What forbids running now, with its cure, or ""."""
+        if self.is_safety_silent:
+            return "the safety node is silent, so no command can reach the machine; use its own stop"
+        return "safety has tripped; call safety/reset, then protocol/start" if self._is_tripped else ""
+
+    def start(self) -> None:
+        """Begin, resume, or begin again after the end."""
+        if not self._stages:
+            raise ErgolabError("there is no protocol; start this node with the parameter 'file'")
+        if self.obstacle:
+            raise ErgolabError(self.obstacle)
+        if self.state == "running":
+            return
+        if self.state != "paused":
+            self._enter(0)
+        self._forget_heart()
+        self.state, self.hindrance = "running", ""
+
+    def pause(self) -> None:
+        self._require_begun("pause")
+        self.state = "paused"
+
+    def skip(self) -> None:
+        """Go to the next stage. A paused protocol stays paused."""
+        self._require_begun("skip")
+        self._next()
+
+    def stop(self) -> None:
+        if self.state != "finished":
+            self.state, self.hindrance = "stopped", ""
+
+    def hear_safety(self, safety: SafetyState) -> None:
+        self._safety_heard_s, self._is_tripped = self._clock_s, safety.tripped
+        self._pause_for(self.obstacle)
+
+    def hear_heart(self, heart: HeartRate) -> None:
+        rate_bpm = heart.heart_rate_bpm
+        if self.state != "running" or not heart.contact or not isfinite(rate_bpm) or rate_bpm <= 0:
+            return
+        self._heart_heard_s, plan = self._clock_s, self._plan
+        if self._confirmed("until", rate_bpm >= (plan.until_heart_rate_bpm or inf)):
+            self._next()
+        elif self._is_climbing:
+            low_bpm, high_bpm = plan.heart_rate_bpm
+            if self._confirmed("turn", rate_bpm > high_bpm if self._is_going_up else rate_bpm < low_bpm):
+                self._is_going_up = not self._is_going_up
+
+    def advance(self, time_s: float) -> None:
+        step_s = time_s - self._time_s
+        if not abs(step_s) <= _TIME_JUMP_S:
+            self._time_s = time_s
+        elif step_s > 0:
+            self._time_s = time_s
+            self._clock_s += step_s
+            self._elapsed_s += step_s * (self.state == "running")
+        self._pause_for(self.obstacle)
+        while self.state == "running" and self._elapsed_s >= self._plan.length_s:
+            self._next(self._elapsed_s - self._plan.length_s)
+        needs_heart = self.state == "running" and (self._is_climbing or self._plan.until_heart_rate_bpm)
+        if needs_heart and self._clock_s - self._heart_heard_s > _HEART_SILENT_S:
+            self._pause_for("this stage needs a heart rate, and none arrives; check the strap, then protocol/start")
+
+    def stage(self, time_s: float) -> Stage:
+        number, count = self._index + 1, len(self._stages)
+        if self.state not in ("running", "paused"):
+            return Stage(time_s, self._name, self.state, number, count)
+        plan, is_running = self._plan, self.state == "running"
+        held = getattr(plan, plan.quantity) if plan.quantity and is_running else ()
+        low, high = held if len(held) == 2 else (nan, nan)
+        turn = {1: "Go up the stairs.", -1: "Go down the stairs.", 0: ""}[self.stair_direction]
+        return Stage(
+            time_s,
+            self._name,
+            self.state,
+            number,
+            count,
+            name=plan.name or plan.type,
+            prompt=f"{turn} {plan.prompt}".strip() if is_running else "Stop, and wait.",
+            remaining_s=max(plan.length_s - self._elapsed_s, 0.0),
+            quantity=self._quantity,
+            target=sum(held) / len(held) if held else nan,
+            low=low,
+            high=high,
+        )
+
+    def request(self, time_s: float) -> ErgometerCommand | None:
+        """None while the load is the controller's to choose."""
+        if self._quantity:
+            return None
+        loads = {key: self._plan.load(key, self._elapsed_s) if self.state == "running" else 0.0 for key in self._loads}
+        return ErgometerCommand(time_s, **loads)
+
+    @property
+    def stair_direction(self) -> int:
+        """What the subject is told: 1 up, -1 down, 0 neither."""
+        return (1 if self._is_going_up else -1) if self._is_climbing else 0
+
+    @property
+    def _plan(self) -> StagePlan:
+        return self._stages[self._index]
+
+    @property
+    def _quantity(self) -> str:
+        return self._plan.quantity if self.state == "running" and not self._on_stairs else ""
+
+    @property
+    def _is_climbing(self) -> bool:
+        return self.state == "running" and self._on_stairs and self._plan.type == "band"
+
+    def _enter(self, index: int, elapsed_s: float = 0.0) -> None:
+        self._index, self._elapsed_s, self._is_going_up = index, elapsed_s, True
+        self._forget_heart()
+
+    def _forget_heart(self) -> None:
+        self._heart_heard_s = self._clock_s
+        self._true_since_s: dict[str, float] = {}
+
+    def _next(self, elapsed_s: float = 0.0) -> None:
+        if self._index + 1 < len(self._stages):
+            self._enter(self._index + 1, elapsed_s)
+        else:
+            self.state, self.hindrance = "finished", ""
+
+    def _confirmed(self, condition: str, is_true: bool) -> bool:
+        since_s = self._true_since_s.pop(condition, self._clock_s)
+        if is_true and self._clock_s - since_s < _CONFIRM_S:
+            self._true_since_s[condition] = since_s
+            return False
+        return is_true
+
+    def _pause_for(self, hindrance: str) -> None:
+        if hindrance and self.state == "running":
+            self.state, self.hindrance = "paused", hindrance
+
+    def _require_begun(self, order: str) -> None:
+        if self.state not in ("running", "paused"):
+            raise ErgolabError(f"there is nothing to {order}: the protocol is {self.state}; call protocol/start")

@@ -1,0 +1,96 @@
+"""Runs a protocol file, and says where it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from ergolab.control.protocol import LOADS, Protocol
+from ergolab.control.protocol_runner import ProtocolRunner
+from ergolab.errors import ErgolabError
+from ergolab.nodes.base import LabNode, Placement
+from ergolab.nodes.health import Health, Level
+from ergolab.nodes.profiles import WithProfile, profile_named
+from ergolab.parameters import parameter
+from ergolab.recordings.documents import within
+from ergolab.recordings.protocols import load_protocol
+from ergolab.samples import ErgometerState, HeartRate, SafetyState, Sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProtocolParameters(WithProfile):
+    file: str = parameter("", "A protocol's path, or a shipped one's name.", fixed=True)
+    machine: str = parameter("bike", "What takes the load.", choices=tuple(LOADS), fixed=True)
+    autostart: bool = parameter(False, "Start without waiting for `protocol/start`.", fixed=True)
+    ends_run: bool = parameter(False, "End the run when the protocol finishes or is stopped.")
+    publish_stair_direction: bool = parameter(
+        False, "Publish the prompted direction on `ergometer/state`, where nothing measures it.", fixed=True
+    )
+
+
+class ProtocolNode(LabNode[ProtocolParameters]):
+    Parameters = ProtocolParameters
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        parameters = self.parameters
+        with within(self.get_name()):
+            protocol = load_protocol(parameters.file) if parameters.file else Protocol()
+            runner = ProtocolRunner(protocol, parameters.machine, profile_named(parameters.profile).subject)
+            if parameters.publish_stair_direction and protocol.machine != "stairs":
+                raise ErgolabError("publish_stair_direction needs a protocol with 'machine: stairs'; turn it off")
+            if parameters.autostart:
+                runner.start()
+        self._runner = runner
+        self._publish_stage = self.publisher_of("protocol/stage")
+        self._publish_request = self.publisher_of("ergometer/request")
+        self._publish_direction = self.publisher_of("ergometer/state") if parameters.publish_stair_direction else None
+        self.listen("heart_rate", self._hear)
+        self.listen("safety/state", self._hear)
+        for order in (runner.start, runner.pause, runner.skip, runner.stop):
+            self.create_service(Trigger, f"protocol/{order.__name__}", partial(self._obey, order))
+
+    def check(self) -> None:
+        runner, now_s = self._runner, self.now_s()
+        runner.advance(now_s)
+        self._publish_stage(runner.stage(now_s))
+        if request := runner.request(now_s):
+            self._publish_request(request)
+        if self._publish_direction:
+            self._publish_direction(ErgometerState(now_s, stair_direction=float(runner.stair_direction)))
+        if runner.is_over and self.parameters.ends_run:
+            self.done = True
+
+    def health(self) -> Health:
+        runner = self._runner
+        if runner.is_safety_silent:
+            return Health(Level.ERROR, runner.obstacle)
+        if runner.hindrance:
+            return Health(Level.WARN, f"paused: {runner.hindrance}")
+        stage = runner.stage(self.now_s())
+        if stage.name:
+            return Health(message=f"{stage.state}: stage {stage.number} of {stage.count}, {stage.name}")
+        return Health(message="waiting for protocol/start" if stage.state == "waiting" else stage.state)
+
+    def finish(self) -> None:
+        self._runner.stop()
+        self.check()
+
+    def _hear(self, sample: Sample) -> None:
+        if isinstance(sample, HeartRate):
+            self._runner.hear_heart(sample)
+        elif isinstance(sample, SafetyState):
+            self._runner.hear_safety(sample)
+
+    def _obey(self, order: Callable[[], None], _: Any, response: Any) -> Any:
+        self._runner.advance(self.now_s())
+        try:
+            order()
+        except ErgolabError as error:
+            response.success, response.message = False, str(error)
+        else:
+            self.check()
+            response.success, response.message = True, self.health().message
+        return response
