@@ -1,0 +1,6 @@
+"""What lets a machine move: limits, watchdogs and a latch, as a state machine with no clock of its own."""
+
+from ergolab.control.safety.settings import SafetyParameters
+from ergolab.control.safety.supervisor import Decision, Supervisor
+
+__all__ = ["Decision", "SafetyParameters", "Supervisor"]

@@ -1,0 +1,47 @@
+"""The limits of a machine. None of them can change while it runs."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ergolab.errors import ErgolabError
+from ergolab.parameters import Parameters, parameter
+
+T = TypeVar("T")
+
+_LIMIT_OF = {"bike": "max_power_w", "treadmill": "max_speed_km_h", "robot": "safe_assistance"}
+
+
+def _fixed(default: T, help: str, unit: str, low: float, high: float) -> T:
+    return parameter(default, help, unit=unit, within=(low, high), fixed=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SafetyParameters(Parameters):
+    machine: str = parameter("bike", "What is commanded.", choices=tuple(_LIMIT_OF), fixed=True)
+    heart_rate_ceiling_bpm: float | None = _fixed(None, "Trip above this. Nothing moves without it.", "1/min", 40, 230)
+    max_power_w: float | None = _fixed(None, "A bike's highest load. It takes none without this.", "W", 1, 2000)
+    max_speed_km_h: float | None = _fixed(None, "A belt's highest speed. It stands without this.", "km/h", 0.5, 30)
+    max_grade_pct: float = _fixed(0.0, "A treadmill's steepest grade, up or down.", "%", 0, 40)
+    safe_assistance: float | None = _fixed(None, "A robot's safe level. It gets no command without this.", "", 0, 1)
+    robot_gains: tuple[float, ...] = parameter((1.0,), "A robot's command is the level times each.", fixed=True)
+    rise_w_per_s: float = _fixed(50.0, "How quickly a bike's load may rise.", "W/s", 1, 1000)
+    rise_km_h_per_s: float = _fixed(1.0, "How quickly a belt may speed up.", "km/h per s", 0.1, 5)
+    stop_km_h_per_s: float = _fixed(2.0, "How quickly a belt slows down.", "km/h per s", 1, 5)
+    grade_pct_per_s: float = _fixed(1.0, "How quickly the grade may change.", "%/s", 0.1, 10)
+    assistance_per_s: float = _fixed(0.25, "How quickly a robot's level may change.", "1/s", 0.05, 10)
+    min_cadence_rpm: float = _fixed(30.0, "Trip when a loaded rider falls below this; 0 for never.", "1/min", 0, 100)
+    unloaded_power_w: float = _fixed(50.0, "The most that a bike measures in its safe state.", "W", 0, 200)
+    request_timeout_s: float = _fixed(3.0, "Trip when requests stop for this long.", "s", 0.2, 10)
+    heart_rate_timeout_s: float = _fixed(5.0, "Trip after this long with no usable heart rate.", "s", 0.5, 15)
+    state_timeout_s: float = _fixed(3.0, "Trip after this long with no usable ergometer/state.", "s", 0.2, 15)
+    settle_s: float = _fixed(10.0, "Raise the alarm if the safe command has not worked by then.", "s", 1, 60)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.robot_gains:
+            raise ErgolabError("robot_gains is empty; give one gain for each joint of the robot's controller")
+
+    @property
+    def unstated(self) -> list[str]:
+        """What the setup must still state before its machine may move."""
+        return [name for name in (_LIMIT_OF[self.machine], "heart_rate_ceiling_bpm") if getattr(self, name) is None]
