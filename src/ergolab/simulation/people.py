@@ -1,8 +1,9 @@
 """What makes one virtual person differ from another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ergolab.profile import Subject
+from ergolab.simulation.signals import factor, normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,3 +127,33 @@ PRESETS = {
         squats_per_set=12,
     ),
 }
+
+
+def varied_person(seed: int) -> Person:
+    """Someone like each preset in turn, with their own size, fitness, efficiency, kinetics and heart."""
+    like = list(PRESETS.values())[seed % len(PRESETS)]
+    draws = (min(max(draw, -2.0), 2.0) for draw in normals(seed, "person"))
+
+    def spread(share: float) -> float:
+        return factor(next(draws), share)
+
+    size, older_years = spread(0.13), 6 * next(draws)
+    rest_vo2 = like.rest_vo2_ml_min * size**0.75 * spread(0.07)
+    reserve = size**0.75 * spread(0.15)
+    to_threshold = (like.threshold_vo2_ml_min - like.rest_vo2_ml_min) * reserve * spread(0.1)
+    return replace(
+        like,
+        age_years=max(like.age_years + older_years, 18.0),
+        height_cm=like.height_cm * size**0.2 * spread(0.025),
+        mass_kg=like.mass_kg * size,
+        rest_vo2_ml_min=rest_vo2,
+        threshold_vo2_ml_min=rest_vo2 + to_threshold,
+        peak_vo2_ml_min=rest_vo2 + (like.peak_vo2_ml_min - like.rest_vo2_ml_min) * reserve,
+        vo2_ml_min_per_w=like.vo2_ml_min_per_w * spread(0.07),
+        vo2_tau_s=like.vo2_tau_s * spread(0.22),
+        ventilation_per_vco2=like.ventilation_per_vco2 * spread(0.1),
+        rest_heart_rate_bpm=like.rest_heart_rate_bpm + 7 * next(draws),
+        peak_heart_rate_bpm=like.peak_heart_rate_bpm - 0.7 * older_years + 9 * next(draws),
+        rest_rr_sd_s=like.rest_rr_sd_s * spread(0.3),
+        cadence_rpm=like.cadence_rpm * spread(0.08),
+    )
