@@ -1,0 +1,67 @@
+"""One measured quantity beside its model. Their difference is carried into every forecast, which removes offset."""
+
+from collections import deque
+from math import inf, isnan, nan
+from statistics import fmean, median
+
+import numpy as np
+
+from ergolab.estimators.response import Response
+from ergolab.table import Floats
+
+PERIOD_S = 5
+AHEAD_S = np.arange(PERIOD_S, 181, PERIOD_S)
+FRESH_S = 4.0
+"""An energy estimate waits 2 s for late breaths, and any message may trail by another."""
+
+_CAUTION = 1.4  # too low a gain overshoots and too high a one is only slower; a ramp calibration gives too low a one
+_NEWS_SHARE = 0.5
+
+
+class Feedback:
+    def __init__(self, response: Response) -> None:
+        self._impulse = _CAUTION * response.impulse
+        self.gain = _CAUTION * response.gain
+        self.response_time_s = response.mean_response_time_s
+        self.memory_s = len(self._impulse)
+        self.valid_s = -inf
+        self._is_valid = False
+        self._recent: deque[tuple[float, float]] = deque(maxlen=100)
+        self.restart()
+
+    def restart(self) -> None:
+        self.level = self._offset = nan
+        self.change = 0.0
+
+    def add(self, time_s: float, value: float) -> None:
+        """NaN says that the sensor has nothing valid."""
+        self._is_valid = not isnan(value)
+        if self._is_valid:
+            self.valid_s = time_s
+            self._recent.append((time_s, value))
+
+    def is_fresh(self, now_s: float) -> bool:
+        return self._is_valid and abs(now_s - self.valid_s) <= FRESH_S
+
+    def observe(self, now_s: float, loads: Floats) -> None:
+        """Once a period, while fresh. `loads` has one value a second, the newest first."""
+        window = [item for item in self._recent if 0 <= self.valid_s - item[0] < PERIOD_S]
+        times_s, values = zip(*window, strict=True)
+        age_s, measured = max(round(now_s - fmean(times_s)), 0), median(values)
+        offset = measured - float(self._impulse @ loads[age_s : age_s + self.memory_s])
+        if isnan(self.level):
+            self.level, self._offset = measured, offset
+        self.change = _NEWS_SHARE * (measured - self.level)
+        self.level += self.change
+        self._offset += _NEWS_SHARE * (offset - self._offset)
+
+    def forecast(self, loads: Floats) -> tuple[float, Floats]:
+        """The quantity now, and at `AHEAD_S` if the load stays as it is."""
+        held = np.concatenate([loads[: self.memory_s][::-1], np.full(AHEAD_S[-1], loads[0])])
+        course = np.convolve(held, self._impulse, "valid") + self._offset
+        return float(course[0]), course[AHEAD_S]
+
+    def step_responses(self, starts_s: Floats) -> Floats:
+        """The rise at `AHEAD_S`, in rows, for a unit step of load at each of these times, in columns."""
+        rise = np.concatenate([[0.0], np.cumsum(self._impulse)])
+        return np.asarray(np.interp(AHEAD_S[:, None] - starts_s, np.arange(len(rise)), rise))

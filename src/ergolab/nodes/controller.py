@@ -1,0 +1,41 @@
+"""Holds a protocol stage's physiological target, by asking for a load."""
+
+from dataclasses import dataclass
+
+from ergolab.control.prescription import Controller, ControllerParameters
+from ergolab.nodes.base import LabNode, Placement
+from ergolab.nodes.health import Health, Level
+from ergolab.nodes.profiles import WithProfile, profile_named
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControllerNodeParameters(ControllerParameters, WithProfile):
+    pass
+
+
+class ControllerNode(LabNode[ControllerNodeParameters]):
+    Parameters = ControllerNodeParameters
+
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self._controller = Controller(self.parameters, profile_named(self.parameters.profile))
+        self._publish = self.publisher_of("ergometer/request")
+        for topic in Controller.TOPICS:
+            self.listen(topic, self._controller.receive)
+
+    def reconfigure(self, parameters: ControllerNodeParameters) -> None:
+        self.parameters = self._controller.parameters = parameters
+
+    def check(self) -> None:
+        if request := self._controller.request(self.now_s()):
+            self._publish(request)
+
+    def health(self) -> Health:
+        controller = self._controller
+        values = {"method": self.parameters.method, "fallbacks": str(controller.fallbacks)}
+        if controller.has_lost_safety(self.now_s()):
+            return Health(Level.ERROR, "safety is silent: no command can reach the machine; stop it by hand", values)
+        if controller.problem:
+            return Health(Level.WARN, controller.problem, values)
+        calibrated = ", ".join(controller.calibrated)
+        return Health(Level.OK, f"calibrated for {calibrated}" if calibrated else "using population defaults", values)
