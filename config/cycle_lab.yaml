@@ -2,8 +2,15 @@
 format: 1
 nodes:
   strap:
-  bike:  # only read, until you state max_power_w
+  bike:
+  safety:
+    parameters:
+      machine: bike
+      # The machine is only read until you state the limits for this subject:
+      # heart_rate_ceiling_bpm: 150
+      # max_power_w: 150
   energy:
   response:
 simulation:  # with --simulate
   simulator: {activity: cycling, sensors: [heart_rate, ergometer/state]}
+  safety: {heart_rate_ceiling_bpm: 180, max_power_w: 400}

@@ -5,6 +5,8 @@ nodes:
     parameters:
       subject: untrained  # or patient, athlete
       activity: both  # or rest, cycling, squats
+  safety:  # silent until something publishes ergometer/request
+    parameters: {machine: bike, heart_rate_ceiling_bpm: 180, max_power_w: 400, max_speed_km_h: 14, max_grade_pct: 10}
   posture:
   basal:
   energy:

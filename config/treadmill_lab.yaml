@@ -2,8 +2,16 @@
 format: 1
 nodes:
   strap:
-  treadmill:  # only read, until you state max_speed_km_h
+  treadmill:
+  safety:
+    parameters:
+      machine: treadmill
+      # The machine is only read until you state the limits for this subject:
+      # heart_rate_ceiling_bpm: 150
+      # max_speed_km_h: 6
+      # max_grade_pct: 5
   energy:
   response:
 simulation:  # with --simulate
   simulator: {activity: treadmill, sensors: [heart_rate, ergometer/state]}
+  safety: {heart_rate_ceiling_bpm: 180, max_speed_km_h: 14, max_grade_pct: 10}

@@ -76,11 +76,13 @@ def test_a_computer_without_bluetooth_is_explained_on_diagnostics(lab):
 
 def test_a_bike_unloads_even_when_the_rest_of_its_station_is_killed(lab, radio):
     bike = radio.add(machines.Bike())
-    (lab.folder / "lab.yaml").write_text("nodes: {bike: {parameters: {max_power_w: 200, scan_s: 0.3}}}")
-    up = lab.ergolab("up", "lab.yaml", "--set=bike.command_timeout_s=10")
+    radio.add(Strap())
+    values = "safety.max_power_w=200 safety.heart_rate_ceiling_bpm=170 bike.command_timeout_s=10 bike.scan_s=0.3"
+    up = lab.ergolab("up", "cycle_lab", "--set=strap.scan_s=0.3", *(f"--set={value}" for value in values.split()))
     lab.hears("bike", "connected to")
-    commands = lab.publisher(ErgometerCommand, "ergometer/command")
-    wait_until(lambda: bike.targets["power_w"] == 100, while_waiting=asking(commands, 100.0))
+    lab.hears("strap", "connected to")
+    requests = lab.publisher(ErgometerCommand, "ergometer/request")
+    wait_until(lambda: bike.targets["power_w"] == 30, while_waiting=asking(requests, 30.0))
     up.kill()
-    wait_until(lambda: not bike.connected, while_waiting=asking(commands, 100.0))
+    wait_until(lambda: not bike.connected)
     assert bike.targets["power_w"] == 0

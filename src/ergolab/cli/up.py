@@ -15,6 +15,7 @@ def up(
     speed: Annotated[float | None, typer.Option(metavar="X", help="Simulate or replay this much faster.")] = None,
     profile: Annotated[str, typer.Option(metavar="FILE", help="The subject's profile.")] = "",
     recording: Annotated[str, typer.Option("--input", metavar="REC", help="The table or bag to replay.")] = "",
+    protocol: Annotated[str, typer.Option(metavar="FILE", help="A protocol to run: a path or a shipped name.")] = "",
     simulate: Annotated[bool, typer.Option("--simulate", help="Put the simulator in the devices' place.")] = False,
     namespace: Annotated[str, typer.Option(metavar="NS", help="Run as one station of several.")] = "",
     settings: Annotated[
@@ -27,6 +28,7 @@ def up(
     from ergolab.nodes.planning import Options, plan
     from ergolab.nodes.setups import load_setup
     from ergolab.nodes.station import run_station
+    from ergolab.views.keys import keyboard
     from ergolab.views.terminal import live_view, print_summary
 
     options = Options(
@@ -34,14 +36,15 @@ def up(
         record=record,
         profile=profile,
         input=recording,
+        protocol=protocol,
         simulate=simulate,
         speed=speed,
         duration_s=duration,
         overrides=grouped_assignments(settings, "NODE.KEY=VALUE"),
     )
     planned, board = plan(load_setup(setup), options), Board()
-    with live_view(board) as show:
-        run_station(planned, options, board, show, stop)
+    with live_view(board) as show, keyboard() as pressed:
+        run_station(planned, options, board, show, pressed, stop)
     stop.ignore_further_signals()
     print_summary(board)
     for health in board.health.values():

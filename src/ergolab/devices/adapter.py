@@ -2,6 +2,7 @@
 
 import asyncio
 import getpass
+import logging
 import os
 import tempfile
 from collections.abc import AsyncIterator, Coroutine, Mapping
@@ -18,6 +19,8 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError
 from filelock import FileLock, Timeout
 
 from ergolab.errors import ErgolabError
+
+logging.getLogger("bleak").setLevel(logging.ERROR)  # it warns of what `explain` says better
 
 _PATIENCE_S = 10.0
 _RESTART = "sudo systemctl restart bluetooth"

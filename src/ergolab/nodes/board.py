@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from math import isfinite, nan
+from time import monotonic
 
 from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level, silent_after_s
 from ergolab.samples import Sample, quantities
@@ -47,6 +48,9 @@ class Board:
         self.tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
         self.problems: dict[tuple[str, str], float] = {}
         """When each node first had each problem."""
+        self.actions: list[str] = []
+        """What the operator can do."""
+        self._answer = ("", 0.0)
         self._seen_s: dict[str, float] = {}
         self._history: deque[tuple[float, Counter[str]]] = deque([(0.0, Counter())])
         self._truths: dict[str, deque[Sample]] = {topic: deque(maxlen=_TRUTHS_KEPT) for topic in TRUTHS}
@@ -73,6 +77,14 @@ class Board:
         if health.level in (Level.WARN, Level.ERROR):
             for problem in health.message.split(PROBLEM_SEPARATOR):
                 self.problems.setdefault((node, problem), self.elapsed_s)
+
+    def hear_answer(self, action: str, success: bool, message: str) -> None:
+        self._answer = (f"{action}{'' if success else ' refused'}: {message}", monotonic())
+
+    @property
+    def answer(self) -> str:
+        """To what the operator has just done."""
+        return self._answer[0] if monotonic() - self._answer[1] < _STALE_AFTER_S else ""
 
     def truth(self, topic: str) -> Sample | None:
         """The simulator's truth at the time of the topic's latest sample."""

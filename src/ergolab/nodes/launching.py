@@ -24,6 +24,7 @@ _ARGUMENTS = {
     "profile": "The subject's profile.",
     "record": "A new folder to record a bag to.",
     "input": "The table or bag to replay.",
+    "protocol": "The protocol to run: a path or a shipped name.",
     "speed": "Run seconds per real second, for simulation and replay.",
     "duration": "Stop after this many seconds of run time.",
     "simulate": "true to put the simulator in the devices' place.",
@@ -44,7 +45,7 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
     setup, namespace, params_file = load_setup(setup_name), given["namespace"], given["params_file"]
     setup = setup.simulated() if _switch(given, "simulate") else setup
     options = Options(
-        **{name: given[name] for name in ("namespace", "profile", "record", "input")},
+        **{name: given[name] for name in ("namespace", "profile", "record", "input", "protocol")},
         speed=given["speed"] or None,
         duration_s=given["duration"] or None,
         overrides=overrides_by_node(Path(params_file), setup, namespace) if params_file else {},

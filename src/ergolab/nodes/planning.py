@@ -9,9 +9,10 @@ from ergolab.devices.catalog import MACHINES
 from ergolab.errors import ErgolabError, unknown
 from ergolab.estimators.catalog import OUTPUT_TOPIC, lacking
 from ergolab.nodes.catalog import SOURCES, node_class
-from ergolab.nodes.profiles import SIMULATED, profile_named
+from ergolab.nodes.profiles import SIMULATED
 from ergolab.nodes.replay import open_input
-from ergolab.nodes.setups import Setup, SetupNode, check_ros_name
+from ergolab.nodes.setups import Nodes, Setup, SetupNode, check_ros_name, named
+from ergolab.nodes.wiring import with_limits, with_protocol
 from ergolab.recordings.bag_writer import check_unused
 from ergolab.recordings.documents import within
 from ergolab.recordings.opening import is_bag
@@ -21,8 +22,6 @@ from ergolab.topics import MEASURED_ON, MEASUREMENTS
 
 log = logging.getLogger(__name__)
 
-Nodes = dict[str, SetupNode]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -30,6 +29,7 @@ class Options:
     record: str = ""
     profile: str = ""
     input: str = ""
+    protocol: str = ""
     simulate: bool = False
     speed: float | str | None = None
     duration_s: float | str | None = None
@@ -43,19 +43,23 @@ def plan(setup: Setup, options: Options) -> Setup:
         check_ros_name("namespace", options.namespace)
     setup = setup.simulated() if options.simulate else setup
     nodes = dict(setup.nodes)
-    if len(_named(nodes, SOURCES)) > 1:
+    if len(named(nodes, SOURCES)) > 1:
         raise ErgolabError("a setup can have only one simulator or replay; give each a namespace and a run of its own")
-    if _named(nodes, SOURCES) and _named(nodes, MACHINES):
+    if named(nodes, ["replay"]) and named(nodes, ["safety"]):
+        raise ErgolabError("a replay must never command a machine; take the safety node out of the setup")
+    if named(nodes, SOURCES) and named(nodes, MACHINES):
         raise ErgolabError("a simulation or replay must never reach a real machine; take one of them out of the setup")
+    if options.protocol:
+        nodes = with_protocol(nodes, options.protocol)
     if options.record:
-        if not _named(nodes, ["recorder"]):
+        if not named(nodes, ["recorder"]):
             nodes["recorder"] = SetupNode("recorder", node_class("recorder").Parameters())
         _set(nodes, ["recorder"], "--record", directory=options.record)
     if options.input:
         _set(nodes, ["replay"], "--input", input=options.input)
     if options.speed is not None:
         _set(nodes, SOURCES, "--speed", speed=options.speed)
-    if options.duration_s is not None and _named(nodes, SOURCES):
+    if options.duration_s is not None and named(nodes, SOURCES):
         _set(nodes, SOURCES, "--duration", duration_s=options.duration_s)
     for name, values in options.overrides.items():
         if name not in nodes:
@@ -63,35 +67,31 @@ def plan(setup: Setup, options: Options) -> Setup:
         with within(name):
             nodes[name] = nodes[name].updated(values)
     _check_outputs(nodes)
-    nodes = _with_profile(_without_unfed_estimators(nodes), options.profile)
+    nodes = _with_profile(_without_unfed_estimators(with_limits(nodes)), options.profile)
     return _with_recorder_last(replace(setup, nodes=nodes))
 
 
 def placed(setup: Setup, listeners: Iterable[str] = ()) -> Nodes:
     """Each node with all its remappings, and the source told whom to wait for."""
     nodes = {name: replace(node, remap={**setup.remap, **node.remap}) for name, node in setup.nodes.items()}
-    for name in _named(nodes, SOURCES):
+    for name in named(nodes, SOURCES):
         awaited = {*nodes[name].parameters.wait_for, *nodes, *listeners} - {name}
         nodes[name] = nodes[name].updated({"wait_for": sorted(awaited)})
     return nodes
 
 
-def _named(nodes: Nodes, kinds: Iterable[str]) -> list[str]:
-    return [name for name, node in nodes.items() if node.kind in set(kinds)]
-
-
 def _set(nodes: Nodes, kinds: Iterable[str], option: str, **values: object) -> None:
-    if not _named(nodes, kinds):
+    if not named(nodes, kinds):
         raise ErgolabError(f"{option} is for a setup with a {' or '.join(kinds)} node, and this one has none")
-    for name in _named(nodes, kinds):
+    for name in named(nodes, kinds):
         with within(option):
             nodes[name] = nodes[name].updated(values)
 
 
 def _check_outputs(nodes: Nodes) -> None:
-    simulators = _named(nodes, ["simulator"])
+    simulators = named(nodes, ["simulator"])
     publishers = {nodes[name].remap.get(t, t): name for name in simulators for t in nodes[name].parameters.sensors}
-    for name in _named(nodes, OUTPUT_TOPIC):
+    for name in named(nodes, OUTPUT_TOPIC):
         topic = _output(nodes[name])
         if publishers.setdefault(topic, name) != name:
             raise ErgolabError(f"{publishers[topic]} and {name} would both publish {topic}; give one of them a remap")
@@ -99,10 +99,10 @@ def _check_outputs(nodes: Nodes) -> None:
 
 def _without_unfed_estimators(nodes: Nodes) -> Nodes:
     kept = dict(nodes)
-    for replay in _named(nodes, ["replay"]):
+    for replay in named(nodes, ["replay"]):
         columns = open_input(nodes[replay].parameters).columns
         replayed = {MEASURED_ON[kind] for kind in measured_kinds(columns)}
-        for name in sorted(_named(nodes, OUTPUT_TOPIC), key=lambda name: _output(nodes[name]) not in MEASUREMENTS):
+        for name in sorted(named(nodes, OUTPUT_TOPIC), key=lambda name: _output(nodes[name]) not in MEASUREMENTS):
             output = _output(nodes[name])
             missing = lacking(nodes[name].kind, columns)
             if missing or output in replayed:
@@ -120,18 +120,18 @@ def _output(node: SetupNode) -> str:
 def _with_profile(nodes: Nodes, chosen: str) -> Nodes:
     """The chosen profile; else a node's own, another node's, or that of the simulated or recorded subject."""
     takers = {name: node.parameters.profile for name, node in nodes.items() if hasattr(node.parameters, "profile")}
-    simulated = [SIMULATED + nodes[name].parameters.subject for name in _named(nodes, ["simulator"])]
-    inputs = [nodes[name].parameters.input for name in _named(nodes, ["replay"])]
+    simulated = [SIMULATED + nodes[name].parameters.subject for name in named(nodes, ["simulator"])]
+    inputs = [nodes[name].parameters.input for name in named(nodes, ["replay"])]
     fallback = next(filter(None, [*takers.values(), *simulated, *(path for path in inputs if is_bag(Path(path)))]), "")
     profiles = {name: chosen or own or fallback for name, own in takers.items()}
     for profile in {chosen, *profiles.values()}:
-        profile_named(profile)
+        profilenamed(profile)
     return nodes | {name: nodes[name].updated({"profile": profile}) for name, profile in profiles.items()}
 
 
 def _with_recorder_last(setup: Setup) -> Setup:
     """Last, so that it finds every publisher at once, and a node that fails to start leaves no empty bag."""
-    recorders = _named(setup.nodes, ["recorder"])
+    recorders = named(setup.nodes, ["recorder"])
     nodes = {name: node for name, node in setup.nodes.items() if name not in recorders}
     text = replace(setup, nodes=nodes).text()
     remapped = {topic for node in nodes.values() for topic in node.remap.values()}

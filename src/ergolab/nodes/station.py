@@ -19,13 +19,14 @@ from ergolab.nodes.catalog import SOURCES, node_class
 from ergolab.nodes.claims import claim
 from ergolab.nodes.health import Health, Level
 from ergolab.nodes.messages import message_class
+from ergolab.nodes.operating import Operator
 from ergolab.nodes.planning import Options, placed
 from ergolab.nodes.process import QUIET, ros_process
 from ergolab.nodes.setups import STATION_NODE, Setup
 from ergolab.nodes.stopping import StopRequest
 from ergolab.parameters import Parameters
 from ergolab.recordings.messages import serialised_stamp_ns, to_sample, type_name
-from ergolab.topics import TOPICS
+from ergolab.topics import STATES, TOPICS
 
 _DECODE_EVERY_S = 0.049  # people need no more than 20 Hz, and decoding is what costs
 
@@ -36,6 +37,7 @@ class StationNode(LabNode[Parameters]):
     def __init__(self, placement: Placement, board: Board) -> None:
         super().__init__(placement)
         self._board = board
+        self.operator = Operator(self)
         self._decoded_s = dict.fromkeys(TOPICS, -inf)
         self._start_s = self.now_s()
         for topic, kind in TOPICS.items():
@@ -45,11 +47,12 @@ class StationNode(LabNode[Parameters]):
 
     def check(self) -> None:
         self._board.elapsed_s = self.now_s() - self._start_s if self.tick is None else self.tick.elapsed_s
+        self._board.actions = self.operator.actions
 
     def _see(self, topic: str, ros_type: Any, data: bytes) -> None:
         self._board.count(topic)
         time_s = serialised_stamp_ns(data) / 1e9 or self.now_s()
-        if abs(time_s - self._decoded_s[topic]) >= _DECODE_EVERY_S:
+        if topic in STATES or abs(time_s - self._decoded_s[topic]) >= _DECODE_EVERY_S:
             self._decoded_s[topic] = time_s
             self._board.add(topic, to_sample(deserialize_message(data, ros_type), TOPICS[topic], time_s))
 
@@ -61,7 +64,14 @@ class StationNode(LabNode[Parameters]):
                 self._board.set_health(name, Health(Level(status.level[0]), status.message, values))
 
 
-def run_station(setup: Setup, options: Options, board: Board, show: Callable[[], None], stop: StopRequest) -> None:
+def run_station(
+    setup: Setup,
+    options: Options,
+    board: Board,
+    show: Callable[[], None],
+    pressed: Callable[[], list[str]],
+    stop: StopRequest,
+) -> None:
     """Run a planned setup to its end, calling `show` many times a second."""
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     paced = any(node.kind in SOURCES for node in setup.nodes.values())
@@ -73,6 +83,8 @@ def run_station(setup: Setup, options: Options, board: Board, show: Callable[[],
         for name, driver in drivers.items():
             if driver.poll() is not None:
                 board.set_health(name, Health(Level.ERROR, "ALARM: the driver has died; use the machine's own stop"))
+        for action in pressed():
+            station.operator.act(action, partial(board.hear_answer, action))
         show()
         return bool(stop) or board.elapsed_s >= duration_s
 
@@ -85,5 +97,5 @@ def run_station(setup: Setup, options: Options, board: Board, show: Callable[[],
             else:
                 placement = Placement(name, options.namespace, vars(node.parameters), node.remap)
                 process.add(node_class(node.kind)(placement))
-        process.add(StationNode(Placement(STATION_NODE, options.namespace, remap=setup.remap), board))
+        station = process.add(StationNode(Placement(STATION_NODE, options.namespace, remap=setup.remap), board))
         process.run(should_stop)

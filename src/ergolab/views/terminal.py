@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from math import inf, nan
+from math import inf, isfinite, nan
 from time import monotonic
 
 from rich import box
@@ -13,6 +13,8 @@ from rich.text import Text
 
 from ergolab.nodes.board import Board
 from ergolab.nodes.health import Level
+from ergolab.samples import Stage
+from ergolab.views.keys import key_help
 from ergolab.views.readings import READINGS, Reading
 
 _TABLE_EVERY_S = 0.5
@@ -29,7 +31,7 @@ def live_view(board: Board) -> Iterator[Callable[[], None]]:
             yield _at_most_every(_TABLE_EVERY_S, lambda: live.update(_live_table(board), refresh=True))
     else:
         said: dict[str, str] = {}
-        yield _at_most_every(_LINE_EVERY_S, lambda: console.out("".join(_lines(board, said)), end=""))
+        yield _at_most_every(_LINE_EVERY_S, lambda: console.out(_printable("".join(_lines(board, said))), end=""))
 
 
 def print_summary(board: Board) -> None:
@@ -51,7 +53,7 @@ def print_summary(board: Board) -> None:
             if key.startswith("note"):
                 console.out(f"{node}: {text}")
     for (node, message), since_s in board.problems.items():
-        console.out(f"{node}, first at {_clock(since_s)}: {message}")
+        console.out(_printable(f"{node}, first at {_clock(since_s)}: {message}"))
 
 
 def _at_most_every(period_s: float, draw: Callable[[], None]) -> Callable[[], None]:
@@ -97,8 +99,26 @@ def _live_table(board: Board) -> Group:
         rate = f"{board.rate_hz(reading.topic):.1f}".replace("nan", "-")
         cells = ("stale", truth, "0.0") if stale else (value, truth, rate)
         table.add_row(reading.label, *cells, reading.unit, reading.topic, style="dim" if stale else "")
-    health = [Text(f"{node}: {state.message}", _STYLES[state.level]) for node, state in sorted(board.health.items())]
-    return Group(table, *health)
+    health = [
+        Text(_printable(f"{node}: {state.message}"), _STYLES[state.level])
+        for node, state in sorted(board.health.items())
+    ]
+    notes = filter(None, [_stage(board), key_help(board.actions), board.answer])
+    return Group(table, *health, *(Text(_printable(note), "bold") for note in notes))
+
+
+def _stage(board: Board) -> str:
+    stage = board.latest.get("protocol/stage")
+    if not isinstance(stage, Stage):
+        return ""
+    left = f", {_clock(stage.remaining_s)} left" if isfinite(stage.remaining_s) else ""
+    where = f"stage {stage.number} of {stage.count}, {stage.name}{left}. {stage.prompt}" if stage.number else ""
+    return f"{stage.protocol} ({stage.state}) {where}".strip()
+
+
+def _printable(text: str) -> str:
+    """Names and prompts are other people's text, which must not steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
 def _lines(board: Board, said: dict[str, str]) -> Iterator[str]:
@@ -112,4 +132,5 @@ def _lines(board: Board, said: dict[str, str]) -> Iterator[str]:
         shown = "stale" if board.is_stale(reading.topic) else f"{value} {reading.unit}".strip()
         cells.append(f"{reading.label} {shown}" + f" (truth {truth})" * (truth != "-"))
     if cells:
+        cells += filter(None, [_stage(board)])
         yield f"{clock} {', '.join(cells)}\n"
