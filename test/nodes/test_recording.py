@@ -14,7 +14,8 @@ from ergolab.nodes.setups import load_setup
 from ergolab.recordings import load_profile, open_recording
 
 SIMULATED = """imu/data_raw heart_rate belt ventilation ergometer/state gas_exchange posture basal_power energy response
-safety/state ergometer/command posture/repetition truth/posture truth/basal_power truth/energy truth/heart_rate diagnostics"""
+safety/state ergometer/command posture/repetition
+truth/posture truth/basal_power truth/energy truth/heart_rate diagnostics"""
 
 
 def read_bag(folder):

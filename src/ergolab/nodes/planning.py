@@ -9,7 +9,7 @@ from ergolab.devices.catalog import MACHINES
 from ergolab.errors import ErgolabError, unknown
 from ergolab.estimators.catalog import OUTPUT_TOPIC, lacking
 from ergolab.nodes.catalog import SOURCES, node_class
-from ergolab.nodes.profiles import SIMULATED
+from ergolab.nodes.profiles import SIMULATED, profile_named
 from ergolab.nodes.replay import open_input
 from ergolab.nodes.setups import Nodes, Setup, SetupNode, check_ros_name, named
 from ergolab.nodes.wiring import with_limits, with_protocol
@@ -125,7 +125,7 @@ def _with_profile(nodes: Nodes, chosen: str) -> Nodes:
     fallback = next(filter(None, [*takers.values(), *simulated, *(path for path in inputs if is_bag(Path(path)))]), "")
     profiles = {name: chosen or own or fallback for name, own in takers.items()}
     for profile in {chosen, *profiles.values()}:
-        profilenamed(profile)
+        profile_named(profile)
     return nodes | {name: nodes[name].updated({"profile": profile}) for name, profile in profiles.items()}
 
 
