@@ -119,7 +119,7 @@ class Conditioner:
     def __init__(self, size: float, warn: Callable[[str], None]) -> None:
         self._size, self._warn = size, warn
         self._despikers = {column: _Despiker(column, warn) for column in _LIMITS}
-        self._is_bike = False
+        self._is_bike = self._is_robot = False
         self._loaded_s = -inf
 
     def read(self, readings: Readings) -> Signals:
@@ -133,6 +133,9 @@ class Conditioner:
 
     def _load(self, readings: Readings, power_w: float, speed_km_h: float) -> tuple[float, float, str]:
         """Publishers leave what they do not measure at 0, and bikes report a speed: only a positive value is a sign."""
+        self._is_robot |= readings["positive_power_w"] > 0 or readings["negative_power_w"] > 0
+        if self._is_robot:  # its cadence or speed is no bike's or treadmill's, and their weights do not hold
+            return nan, nan, ""
         grade_pct = readings["grade_pct"]
         self._is_bike |= power_w > 0 or readings["cadence_rpm"] > 0
         bike, treadmill = bike_ml_min(power_w), nan

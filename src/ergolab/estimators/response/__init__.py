@@ -2,7 +2,7 @@
 
 from ergolab.estimators.response.estimator import ResponseEstimator, ResponseParameters
 from ergolab.estimators.response.identification import Identification, IdentifyOptions, identify, tune
-from ergolab.estimators.response.loads import stairs_load, treadmill_load
+from ergolab.estimators.response.loads import robot_load, stairs_load, treadmill_load
 from ergolab.estimators.response.model import Response
 from ergolab.estimators.response.personal import calibrate
 from ergolab.estimators.response.population import fit_population, response_of
@@ -20,6 +20,7 @@ __all__ = [
     "fit_population",
     "identify",
     "response_of",
+    "robot_load",
     "stairs_load",
     "to_records",
     "treadmill_load",

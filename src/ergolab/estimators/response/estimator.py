@@ -9,7 +9,7 @@ from ergolab.estimators.base import EstimatorParameters
 from ergolab.estimators.energy.limits import bounded
 from ergolab.estimators.energy.signals import TYPICAL_MASS_KG, relative_size, resting_ml_min
 from ergolab.estimators.periodic import PeriodicEstimator, Readings
-from ergolab.estimators.response.loads import FIELDS, LOADS, kind_in_use, load_of
+from ergolab.estimators.response.loads import FIELDS, LOADS, WHEN_IDLE, kind_in_use, load_of
 from ergolab.estimators.response.model import Response
 from ergolab.estimators.response.population import find_response
 from ergolab.estimators.screening import PLAUSIBLE
@@ -55,7 +55,7 @@ class _Filter:
 
 
 class ResponseEstimator(PeriodicEstimator[ResponseParameters, GasEstimate]):
-    """VO2 and VCO2 once a second, from a bike's power, a treadmill's speed and grade, or the direction on stairs."""
+    """VO2 and VCO2 once a second, from the load on a bike, a treadmill, stairs or a robot."""
 
     Parameters = ResponseParameters
     inputs = (ErgometerState,)
@@ -118,7 +118,8 @@ class ResponseEstimator(PeriodicEstimator[ResponseParameters, GasEstimate]):
         if self.parameters.load != "auto":
             return self.parameters.load
         self._moved.update(name for name in FIELDS if abs(readings[name]) > 0)
-        idle = (kind for kind in (*self._calibrated, "treadmill", *LOADS) if not isnan(readings[LOADS[kind].column]))
+        likeliest = (*sorted(self._calibrated, key=WHEN_IDLE.index), "treadmill", *WHEN_IDLE)
+        idle = (kind for kind in likeliest if not isnan(readings[LOADS[kind].column]))
         return kind_in_use(self._moved.__contains__) or next(idle, "power")
 
     def _estimate(self, time_s: float, gases: list[tuple[float, float]], is_unbroken: bool) -> GasEstimate:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ergolab.estimators.cart import without_mask_off
-from ergolab.estimators.response.loads import FIELDS, LOADS, OUTPUTS, kind_in_use, load_of
+from ergolab.estimators.response.loads import FIELDS, LOADS, OUTPUTS, WHEN_IDLE, kind_in_use, load_of
 from ergolab.estimators.response.model import Response
 from ergolab.estimators.response.regression import FEWEST_SAMPLES, Record
 from ergolab.estimators.screening import PLAUSIBLE
@@ -22,7 +22,7 @@ def to_records(trial: Trial) -> dict[tuple[str, str], list[Record]]:
     table = _screened(trial.table)
     measured = measured_columns(table)
     kind = kind_in_use(lambda name: name in table and bool((np.abs(table[name]) > 0).any()))
-    kind = kind or next((kind for kind, load in LOADS.items() if load.column in measured), None)
+    kind = kind or next((kind for kind in WHEN_IDLE if LOADS[kind].column in measured), None)
     if kind is None or LOADS[kind].column not in measured:
         return {}
     found: dict[tuple[str, str], list[Record]] = {(kind, output): [] for output in OUTPUTS if output in measured}
@@ -74,10 +74,10 @@ def _stretches(table: Table, kind: str) -> Iterator[tuple[float, Floats]]:
     """
     rows = np.flatnonzero(np.isfinite(table[LOADS[kind].column]))
     rows = rows[np.argsort(table["time_s"][rows], kind="stable")]
-    grades = table.get("grade_pct", np.full(len(table["time_s"]), np.nan))[rows]
-    grades = grades[np.maximum.accumulate(np.where(np.isnan(grades), 0, np.arange(len(rows))))]
-    states = zip(table[LOADS[kind].column][rows].tolist(), grades.tolist(), strict=True)
-    loads = np.array([load_of(kind, {LOADS[kind].column: v, "grade_pct": g}.__getitem__) for v, g in states])
+    extras = table.get(LOADS[kind].extra, np.full(len(table["time_s"]), np.nan))[rows]
+    extras = extras[np.maximum.accumulate(np.where(np.isnan(extras), 0, np.arange(len(rows))))]
+    states = zip(table[LOADS[kind].column][rows].tolist(), extras.tolist(), strict=True)
+    loads = np.array([load_of(kind, {LOADS[kind].column: v, LOADS[kind].extra: e}.__getitem__) for v, e in states])
     known = np.array([table["time_s"][rows], loads])[:, np.isfinite(loads)]
     for times_s, values in np.split(known, np.flatnonzero(np.diff(known[0]) > _MAX_GAP_S) + 1, axis=1):
         if len(times_s) and times_s[-1] - times_s[0] >= _SHORTEST_S:
