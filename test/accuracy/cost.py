@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path[0] = str(Path(__file__).parents[1])  # in place of this folder, whose control.py would hide the package
+sys.path.pop(0)  # this folder, whose control.py would hide the package
+sys.path.insert(0, str(Path(__file__).parents[1]))
 from control.cost_trials import TRIAL_S, settled, simulated_trials
 
 from ergolab.estimators.agreement import running_median

@@ -60,10 +60,9 @@ def fit_person(load: str, records: Sequence[Record], prior: Response | None) -> 
     fit = identify(records, IdentifyOptions(start=start), prior)
     if fit.load_sd < LOADS[load].least_sd:
         raise ErgolabError(TOO_STEADY)
-    if load == "robot" and fit.response.gain < -2 * fit.gain_sd:
-        raise ErgolabError("it fell as the load rose, as when a robot assists; use the energy estimator instead")
     if fit.fit_pct < _LEAST_FIT_PCT or fit.response.gain <= 2 * fit.gain_sd:
-        raise ErgolabError("it did not follow the load; check the sensor, and that the clocks agree")
+        cure = "if the robot assists, use the energy estimator; else check" if load == "robot" else "check"
+        raise ErgolabError(f"it did not follow the load; {cure} the sensor, and that the clocks agree")
     errors = np.concatenate([relative_errors(fit.response, record) for record in records])
     scatter = 1.48 * np.median(np.abs(errors)) if len(errors) else 0.0
     return replace(fit, response=replace(fit.response, relative_sd=float(np.hypot(scatter, _DAY_TO_DAY_SD))))
