@@ -24,6 +24,7 @@ class AssistParameters(Parameters):
     target: float | None = parameter(None, "The effort to hold. Nothing is requested without it.", within=(0.5, 220))
     min_level: float = parameter(0.0, "The least assistance to request.", within=(0, 1))
     max_level: float = parameter(1.0, "The most assistance to request.", within=(0, 1))
+    safe_assistance: float = parameter(1.0, "The level to start from, and again after a trip.", within=(0, 1))
     max_rate_per_s: float = parameter(0.02, "How fast the level may change.", unit="1/s", within=(0.001, 0.2))
     gain: float = parameter(1.0, "Scales the response to an error; lower it if the level swings.", within=(0.05, 5))
     effort_timeout_s: float = parameter(5.0, "Older effort ends the requests.", unit="s", within=(2, 30))
@@ -40,10 +41,10 @@ class AssistAsNeeded:
 
     def __init__(self, parameters: AssistParameters) -> None:
         self.parameters = parameters
-        self.level = self._wanted = parameters.max_level
+        self.level = self._wanted = self._bounded(parameters.safe_assistance)
         self.problem = ""
         """Why the last `request` gave nothing."""
-        self._effort = self._smoothed = self._commanded = nan
+        self._effort = self._smoothed = nan
         self._effort_s = self._posture_s = self._moved_s = self._requested_s = -inf
         self._rising = self._tripped = False
 
@@ -60,17 +61,13 @@ class AssistAsNeeded:
         elif isinstance(sample, SafetyState):
             self._tripped = sample.tripped
 
-    def follow(self, commanded_level: float) -> None:
-        """The level that the robot has, from which to start, and to resume after a trip or a silence."""
-        self._commanded = commanded_level
-
     def request(self, time_s: float) -> Assistance | None:
         """None means silence, on which the safety node ramps to its stated support."""
         target, step_s = self.parameters.target, min(max(time_s - self._requested_s, 0.0), _LONGEST_STEP_S)
         self.problem, self._requested_s = self._problem(time_s), time_s
         if target is None or self.problem or self._tripped or not isfinite(self._smoothed):
             self._smoothed = nan if self.problem else self._effort
-            self.level = self._wanted = self._bounded(self._commanded if isfinite(self._commanded) else self.level)
+            self.level = self._wanted = self._bounded(self.parameters.safe_assistance if self._tripped else self.level)
         else:
             self._adapt(time_s, step_s, target)
         return None if self.problem else Assistance(time_s, self.level)

@@ -1,12 +1,9 @@
 """Requests as much assistance from a robot as holds effort at its target."""
 
 from math import inf
-from typing import Any
-
-from std_msgs.msg import Float64MultiArray
 
 from ergolab.control.assist import AssistAsNeeded, AssistParameters
-from ergolab.nodes.base import FROM_ANYONE, LabNode, Placement
+from ergolab.nodes.base import LabNode, Placement
 from ergolab.nodes.health import Health, Level
 from ergolab.samples import Sample
 
@@ -26,7 +23,6 @@ class AssistNode(LabNode[AssistParameters]):
         if self.parameters.use_posture:
             self.listen("posture", self._assist.update)
         self.listen("safety/state", self._hear_safety)
-        self.create_subscription(Float64MultiArray, "robot/command", self._follow, FROM_ANYONE)
 
     def reconfigure(self, parameters: AssistParameters) -> None:
         self._assist.parameters = parameters
@@ -47,7 +43,3 @@ class AssistNode(LabNode[AssistParameters]):
     def _hear_safety(self, state: Sample) -> None:
         self._safety_heard_s = self.now_s()
         self._assist.update(state)
-
-    def _follow(self, command: Any) -> None:
-        if command.data:
-            self._assist.follow(command.data[0])

@@ -1,0 +1,9 @@
+"""Runs config/rehab_robot.yaml."""
+
+from launch import LaunchDescription
+
+from ergolab.nodes.launching import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description("rehab_robot")
