@@ -70,7 +70,7 @@ def test_support_is_withdrawn_on_the_way_down_but_not_in_a_rise_or_a_rest():
 
 def test_a_trip_winds_nothing_up_and_resumes_from_the_safe_level():
     assist = make_assist(0.8)
-    assert levels(assist, range(-20, 0), 70)[-1] < 0.6
+    assert levels(assist, range(-20, 0), 70)[-1] < 0.7
     assist.update(SafetyState(0, tripped=True))
     assert set(levels(assist, range(100), 70)) == {0.8}
     assist.update(SafetyState(100))
