@@ -4,7 +4,7 @@ from math import inf, isfinite, nan
 
 import numpy as np
 
-from ergolab.control.prescription.feedback import FRESH_S, PERIOD_S, Feedback
+from ergolab.control.prescription.feedback import FRESH_S, MEMORY_S, PERIOD_S, Feedback
 from ergolab.control.prescription.laws import Goal, Planner, Room, pi_move
 from ergolab.control.prescription.settings import Bike, ControllerParameters, Treadmill
 from ergolab.estimators.response import response_of
@@ -37,7 +37,7 @@ class Controller:
         """Why the latest request does not pursue the target, if so."""
         self._feedbacks = {name: Feedback(response) for name, response in responses.items()}
         self._planners = {name: Planner(one, self._feedbacks[_HEART]) for name, one in self._feedbacks.items()}
-        self._loads = np.zeros(max(one.memory_s for one in self._feedbacks.values()) + 2 * PERIOD_S)
+        self._loads = np.zeros(MEMORY_S + 2 * PERIOD_S)
         self._stage = Stage(-inf)
         self._safety: SafetyState | None = None
         self._loads_s = self._stepped_s = self._began_s = -inf

@@ -9,21 +9,33 @@ import numpy as np
 from ergolab.estimators.response import Response
 from ergolab.table import Floats
 
-PERIOD_S = 5
+PERIOD_S, MEMORY_S = 5, 400
 AHEAD_S = np.arange(PERIOD_S, 181, PERIOD_S)
 FRESH_S = 4.0
 """An energy estimate waits 2 s for late breaths, and any message may trail by another."""
 
-_CAUTION = 1.4  # too low a gain overshoots and too high a one is only slower; a ramp calibration gives too low a one
+_CAUTION = 1.2  # too low a gain overshoots and too high a one is only slower; a ramp calibration gives too low a one
 _NEWS_SHARE = 0.5
+
+
+def _gain_and_lag_s(response: Response) -> tuple[float, float]:
+    """The first-order lag nearest to the response's first three minutes.
+
+    A ramp cannot tell drift from response, and leaves humps and a tail that the load would chase for minutes.
+    """
+    rise = response.predict(np.ones(AHEAD_S[-1])) - response.baseline
+    lags_s = np.arange(25.0, 71.0)
+    shapes = 1 - np.exp(-np.arange(1, len(rise) + 1) / lags_s[:, None])
+    gains = shapes @ rise / (shapes * shapes).sum(axis=1)
+    best = np.square(gains[:, None] * shapes - rise).sum(axis=1).argmin()
+    return max(float(gains[best]), response.gain / 2), float(lags_s[best])
 
 
 class Feedback:
     def __init__(self, response: Response) -> None:
-        self._impulse = _CAUTION * response.impulse
-        self.gain = _CAUTION * response.gain
-        self.response_time_s = response.mean_response_time_s
-        self.memory_s = len(self._impulse)
+        gain, self.response_time_s = _gain_and_lag_s(response)
+        self.gain = _CAUTION * gain
+        self._impulse = -self.gain * np.diff(np.exp(-np.arange(MEMORY_S + 1) / self.response_time_s))
         self.valid_s = -inf
         self._is_valid = False
         self._recent: deque[tuple[float, float]] = deque(maxlen=100)
@@ -48,7 +60,7 @@ class Feedback:
         window = [item for item in self._recent if 0 <= self.valid_s - item[0] < PERIOD_S]
         times_s, values = zip(*window, strict=True)
         age_s, measured = max(round(now_s - fmean(times_s)), 0), median(values)
-        offset = measured - float(self._impulse @ loads[age_s : age_s + self.memory_s])
+        offset = measured - float(self._impulse @ loads[age_s : age_s + MEMORY_S])
         if isnan(self.level):
             self.level, self._offset = measured, offset
         self.change = _NEWS_SHARE * (measured - self.level)
@@ -57,7 +69,7 @@ class Feedback:
 
     def forecast(self, loads: Floats) -> tuple[float, Floats]:
         """The quantity now, and at `AHEAD_S` if the load stays as it is."""
-        held = np.concatenate([loads[: self.memory_s][::-1], np.full(AHEAD_S[-1], loads[0])])
+        held = np.concatenate([loads[:MEMORY_S][::-1], np.full(AHEAD_S[-1], loads[0])])
         course = np.convolve(held, self._impulse, "valid") + self._offset
         return float(course[0]), course[AHEAD_S]
 

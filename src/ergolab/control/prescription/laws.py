@@ -8,7 +8,8 @@ from ergolab.control.prescription.feedback import AHEAD_S, PERIOD_S, Feedback
 from ergolab.table import Floats
 
 _MOVES_S = PERIOD_S * np.array([0.0, 1, 2, 4, 7, 11, 16, 23])
-_MOVE_COST, _EXCESS_COST = 3.0, 100.0
+_MOVE_COST = 1.0
+_EXCESS_COST = 1e5  # linear and steep, so that no target, however far, buys any excess
 _GUARDED = AHEAD_S >= 20  # no load can change the heart rate much sooner
 
 
@@ -55,19 +56,20 @@ class Planner:
         self._effects = effects = held.step_responses(_MOVES_S) / held.gain
         moves = np.eye(len(_MOVES_S), len(_MOVES_S) + 1)
         totals = np.cumsum(moves, axis=0)
-        cost = np.diag([_MOVE_COST] * len(_MOVES_S) + [_EXCESS_COST])
+        cost = np.diag([_MOVE_COST] * len(_MOVES_S) + [0.0])
         cost[:-1, :-1] += effects.T @ effects
         on_heart = heart.step_responses(_MOVES_S)[_GUARDED] / heart.gain
         guard = np.column_stack([on_heart, -np.ones(len(on_heart))])
+        no_negative_excess = -np.eye(len(cost))[-1:]
         self._cost = csc_matrix(np.triu(cost))
-        self._limited = csc_matrix(np.vstack([moves, -moves, totals, -totals, guard]))
+        self._limited = csc_matrix(np.vstack([moves, -moves, totals, -totals, no_negative_excess, guard]))
 
     def move(self, gap: Floats, heart_gap: Floats | None, room: Room, limit_s: float) -> float | None:
         """None if the solve fails or is late."""
         clarabel, periods = self._clarabel, np.diff(_MOVES_S, prepend=-PERIOD_S) / PERIOD_S
         bounds = [room.rise * periods, room.fall * periods, np.repeat([room.above, room.below], len(periods))]
-        bounds.append(np.full(_GUARDED.sum(), np.inf) if heart_gap is None else heart_gap[_GUARDED])
-        bound, slope = np.concatenate(bounds), np.append(-self._effects.T @ gap, 0.0)
+        bounds += [np.zeros(1), np.full(_GUARDED.sum(), np.inf) if heart_gap is None else heart_gap[_GUARDED]]
+        bound, slope = np.concatenate(bounds), np.append(-self._effects.T @ gap, _EXCESS_COST)
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.time_limit = False, limit_s
         cones = [clarabel.NonnegativeConeT(len(bound))]

@@ -20,7 +20,7 @@ class ControllerParameters(Parameters):
     speed_rise_km_h_per_s: float = parameter(0.1, "How fast speed may rise.", unit="km/h/s", within=(0.005, 0.5))
     heart_rate_ceiling_bpm: float = parameter(200.0, "Where safety trips.", unit="1/min", within=(40, 250))
     heart_rate_margin_bpm: float = parameter(6.0, "How far to stay below the ceiling.", unit="1/min", within=(0, 40))
-    approach_s: float = parameter(45.0, "The time constant of the approach to a target.", unit="s", within=(20, 600))
+    approach_s: float = parameter(35.0, "The time constant of the approach to a target.", unit="s", within=(20, 600))
     feedback_timeout_s: float = parameter(
         10.0, "With no valid feedback for this long, requests stop.", unit="s", within=(5, 60)
     )
