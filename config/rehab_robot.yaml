@@ -1,5 +1,6 @@
 # Assist-as-needed on a ros2_control robot, with a heart-rate strap and an IMU. Read docs/robots.md first.
 format: 1
+# remap: {robot/command: /assist_controller/commands}
 nodes:
   strap:
   witmotion:  # or polar_imu; or nothing, if another ROS driver publishes imu/data_raw
@@ -14,5 +15,5 @@ nodes:
 simulation:  # with --simulate; these values suit the simulated patient and nobody else
   simulator: {subject: patient, activity: robot, sensors: [imu/data_raw, heart_rate]}
   interaction: {sign: robot_on_subject}
-  assist: {target: 92, safe_assistance: 0.8}
+  assist: {target: 92}
   safety: {safe_assistance: 0.8, heart_rate_ceiling_bpm: 125}

@@ -6,7 +6,7 @@ import pytest
 
 from ergolab.errors import ErgolabError
 from ergolab.nodes.catalog import NODES
-from ergolab.nodes.planning import Options, plan
+from ergolab.nodes.planning import Options, placed, plan
 from ergolab.nodes.setups import load_setup
 from ergolab.recordings.shipped import config_folder
 
@@ -83,3 +83,10 @@ def test_a_setup_that_could_move_a_machine_unguarded_is_refused(tmp_path, text, 
     (tmp_path / "lab.yaml").write_text(f"nodes: {text}")
     with pytest.raises(ErgolabError, match=cause):
         plan(load_setup(str(tmp_path / "lab.yaml")), Options())
+
+
+def test_a_simulation_drops_the_remappings_that_lead_to_a_real_robot(tmp_path):
+    text = "remap: {robot/command: /arm}\nnodes: {safety: {remap: {ergometer/command: /bike}}}\nsimulation:"
+    (tmp_path / "lab.yaml").write_text(text)
+    nodes = placed(plan(load_setup(str(tmp_path / "lab.yaml")), Options(simulate=True)))
+    assert {name: node.remap for name, node in nodes.items()} == {"simulator": {}, "safety": {}}

@@ -73,7 +73,3 @@ def _text(name: str) -> str:
         if (path := prefix / "share" / package / "msg" / f"{short}.msg").is_file():
             return path.read_text(encoding="utf-8")
     raise ErgolabError(f"cannot record {name}: its .msg file is not installed; source the workspace that has it")
-
-
-def starts_with_header(name: str) -> bool:
-    return next(iter(message_class(name).get_fields_and_field_types().values()), "") == "std_msgs/Header"

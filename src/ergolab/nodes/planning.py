@@ -140,5 +140,6 @@ def _with_recorder_last(setup: Setup) -> Setup:
         if parameters.directory:
             check_unused(Path(parameters.directory))
             extra = sorted({*parameters.extra_topics, *remapped})
-            nodes[name] = setup.nodes[name].updated({"setup_text": text, "extra_topics": extra})
+            paced = bool(named(nodes, SOURCES))
+            nodes[name] = setup.nodes[name].updated({"setup_text": text, "extra_topics": extra, "paced": paced})
     return replace(setup, nodes=nodes)

@@ -9,16 +9,17 @@ from rclpy.serialization import deserialize_message
 from ergolab.errors import ErgolabError
 from ergolab.nodes.base import STATION_ID, LabNode, Placement
 from ergolab.nodes.health import Health, Level
-from ergolab.nodes.messages import definition, message_class, starts_with_header
+from ergolab.nodes.messages import definition, message_class
 from ergolab.nodes.profiles import WithProfile, profile_named
 from ergolab.nodes.taps import Tap
 from ergolab.parameters import parameter
 from ergolab.recordings.bag_writer import BagWriter
 from ergolab.recordings.messages import serialised_stamp_ns, stamp_ns, type_name
 from ergolab.recordings.profiles import profile_text
-from ergolab.topics import COMMANDS, TOPICS
+from ergolab.topics import COMMANDS, STATES, TOPICS
 
 _LOOK_EVERY_S = 0.25
+_A_DAY_NS = 86400 * 10**9
 _DIAGNOSTICS = "/diagnostics"
 _ROBOT_TYPES = {
     "robot/command": "std_msgs/msg/Float64MultiArray",
@@ -32,6 +33,7 @@ _ROBOT_TYPES = {
 class RecorderParameters(WithProfile):
     directory: str = parameter("", "The folder to make. It must not exist, or be empty.", fixed=True)
     extra_topics: tuple[str, ...] = parameter((), "Topics to record beside the station's own.", fixed=True)
+    paced: bool = parameter(False, "Start with a simulation or replay. A setup fills this in.", fixed=True)
     setup_text: str = parameter("", "The setup to store in the bag. A setup fills this in.", fixed=True)
 
 
@@ -50,7 +52,7 @@ class RecorderNode(LabNode[RecorderParameters]):
         self._awaited = {self.resolve_topic_name(topic) for topic in self.parameters.extra_topics} - standard
         self._channels: dict[Tap, int] = {}
         self._stamped: set[Tap] = set()
-        self._tick_ns = self._log_ns = 0
+        self._tick_ns = self._log_ns = self._shift_ns = 0
         self._bag = BagWriter(Path(self.parameters.directory), setup=self.parameters.setup_text, profile=profile)
         self.every(_LOOK_EVERY_S, self._look)
         self._look()
@@ -88,23 +90,33 @@ class RecorderNode(LabNode[RecorderParameters]):
     def _write(self, tap: Tap, data: bytes) -> None:
         if tap.topic == _DIAGNOSTICS and self._is_from_another_station(data):
             return
+        if self.parameters.paced and self._is_from_before_the_run(tap, data):
+            return
         if tap not in self._channels:
             role = tap.topic if tap.topic in TOPICS else ""
             self._channels[tap] = self._bag.add_topic(tap.description(), definition(tap.type_name), role)
-            if role and role not in COMMANDS and starts_with_header(tap.type_name):
+            if role and role not in COMMANDS | STATES:
                 self._stamped.add(tap)
         self._bag.write(self._channels[tap], self._log_time_ns(tap, data), data)
 
     def _log_time_ns(self, tap: Tap, data: bytes) -> int:
         """In a simulation or replay, the run's own time, so that the bag plays at its true speed."""
         if self.tick is None:
-            return round(self.now_s() * 1e9)
-        tick_ns = stamp_ns(self.tick)
-        if tick_ns < self._tick_ns:
-            self._log_ns = 0
-        self._tick_ns = tick_ns
-        self._log_ns = max(self._log_ns, tick_ns, serialised_stamp_ns(data) if tap in self._stamped else 0)
+            time_ns = round(self.now_s() * 1e9)
+        else:
+            tick_ns = stamp_ns(self.tick)
+            if tick_ns < self._tick_ns:  # a loop: readers refuse a bag whose own time goes back
+                self._shift_ns = self._log_ns - tick_ns
+            self._tick_ns = tick_ns
+            time_ns = self._shift_ns + max(tick_ns, serialised_stamp_ns(data) if tap in self._stamped else 0)
+        self._log_ns = max(self._log_ns, time_ns)
         return self._log_ns
+
+    def _is_from_before_the_run(self, tap: Tap, data: bytes) -> bool:
+        """Until a node hears the source, it stamps with the system's clock."""
+        if self.tick is None or self.tick.sequence or tap.topic not in TOPICS:
+            return self.tick is None
+        return abs(serialised_stamp_ns(data) - stamp_ns(self.tick)) > _A_DAY_NS
 
     def _is_from_another_station(self, data: bytes) -> bool:
         senders = {status.hardware_id for status in deserialize_message(data, DiagnosticArray).status}

@@ -12,6 +12,7 @@ from ergolab.nodes.catalog import DRIVERS, node_class
 from ergolab.recordings.documents import mapping, parse_document, within
 from ergolab.recordings.files import read_text
 from ergolab.recordings.shipped import find_document
+from ergolab.topics import ESTIMATES
 
 FORMAT = 1
 STATION_NODE = "station"
@@ -56,7 +57,8 @@ class Setup:
                 return self
             raise ErgolabError("this setup cannot be simulated; give it a 'simulation:' section")
         kept = {name: node for name, node in self.nodes.items() if node.kind not in DRIVERS}
-        return Setup({**self.simulation, **kept, **self.simulation}, self.remap)
+        nodes = {**self.simulation, **kept, **self.simulation}
+        return Setup({name: replace(node, remap=_own(node.remap)) for name, node in nodes.items()})
 
     def text(self) -> str:
         nodes = {
@@ -64,6 +66,11 @@ class Setup:
             for name, node in self.nodes.items()
         }
         return yaml.safe_dump({"format": FORMAT, "remap": dict(self.remap), "nodes": nodes}, sort_keys=False)
+
+
+def _own(remap: Mapping[str, str]) -> dict[str, str]:
+    """Only the renamed estimates: any other remapping may lead to a real sensor or machine."""
+    return {old: new for old, new in remap.items() if old in ESTIMATES}
 
 
 def load_setup(name_or_path: str) -> Setup:

@@ -7,7 +7,7 @@ from ergolab.nodes.setups import Nodes, SetupNode, named
 from ergolab.parameters import declarations
 from ergolab.recordings.protocols import load_protocol
 
-_LIMITS = ("heart_rate_ceiling_bpm", "max_power_w", "max_speed_km_h", "max_grade_pct")
+_LIMITS = ("heart_rate_ceiling_bpm", "max_power_w", "max_speed_km_h", "max_grade_pct", "safe_assistance")
 
 
 def with_protocol(nodes: Nodes, file: str) -> Nodes:
@@ -37,14 +37,16 @@ def with_protocol(nodes: Nodes, file: str) -> Nodes:
 def with_limits(nodes: Nodes) -> Nodes:
     """The safety node's machine and limits, given to each node that leaves them at their defaults."""
     guards, nodes = [nodes[name].parameters for name in named(nodes, ["safety"])], dict(nodes)
-    for name in named(nodes, [*MACHINES, "protocol", "controller"]):
+    for name in named(nodes, [*MACHINES, "protocol", "controller", "assist"]):
         kind, own = nodes[name].kind, nodes[name].parameters
         if kind in MACHINES and not any(guard.machine == kind for guard in guards):
             if getattr(own, "max_power_w", None) or getattr(own, "max_speed_km_h", None):
                 raise ErgolabError(f"{name} may move only behind a safety node with machine: {kind}; add one")
             continue
         known = declarations(type(own))
-        for guard in (guard for guard in guards if guard.machine in MACHINES):
+        for guard in (guard for guard in guards if (guard.machine == "robot") == (kind == "assist")):
             unset = [key for key in ("machine", *_LIMITS) if key in known and getattr(own, key) == known[key].default]
-            nodes[name] = nodes[name].updated({key: getattr(guard, key) for key in unset if getattr(guard, key)})
+            nodes[name] = nodes[name].updated(
+                {key: getattr(guard, key) for key in unset if getattr(guard, key) is not None}
+            )
     return nodes
