@@ -30,6 +30,7 @@ class ProtocolRunner:
         self._time_s = self._clock_s = 0.0  # the clock only runs forwards, and leaves out jumps
         self._safety_heard_s: float | None = None
         self._is_tripped = False
+        self._is_going_up = True
         self._enter(-1)
 
     @property
@@ -109,8 +110,8 @@ class ProtocolRunner:
         if self.state not in ("running", "paused"):
             return Stage(time_s, self._name, self.state, number, count)
         plan, is_running = self._plan, self.state == "running"
-        held = getattr(plan, plan.quantity) if plan.quantity and is_running else ()
-        low, high = held if len(held) == 2 else (nan, nan)
+        held: tuple[float, ...] = getattr(plan, plan.quantity) if plan.quantity and is_running else ()
+        low, high = (held[0], held[-1]) if len(held) == 2 else (nan, nan)
         turn = {1: "Go up the stairs.", -1: "Go down the stairs.", 0: ""}[self.stair_direction]
         return Stage(
             time_s,

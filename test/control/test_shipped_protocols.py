@@ -1,0 +1,61 @@
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+import pytest
+
+from ergolab.control.protocol_runner import ProtocolRunner
+from ergolab.estimators.response import Record, identify
+from ergolab.recordings.protocols import load_protocol
+from ergolab.recordings.shipped import config_folder
+from ergolab.samples import ErgometerCommand
+from ergolab.simulation import Lab, SimulationParameters
+from ergolab.simulation.people import PRESETS
+
+SHIPPED = sorted(path.stem for path in (config_folder() / "protocols").glob("*.yaml"))
+
+
+@cache
+def simulated(name, seed=0):
+    """What was published in a whole run. A slow integrator on the truth holds the targets."""
+    protocol = load_protocol(name)
+    activity = protocol.machine if protocol.machine in ("treadmill", "stairs") else "cycling"
+    lab = Lab(SimulationParameters(activity=activity, seed=seed, sensors=("heart_rate", "gas_exchange")))
+    runner = ProtocolRunner(protocol, "treadmill" if activity == "treadmill" else "bike", lab.profile.subject)
+    runner.start()
+    heard, command = defaultdict(list), runner.request(0)
+    while runner.state == "running":
+        lab.command(command)
+        heard["command"].append(command)
+        while lab.next_s < len(heard["command"]) + 0.01:
+            for topic, sample in lab.step():
+                heard[topic].append(sample)
+        runner.hear_heart(heard["heart_rate"][-1])
+        runner.advance(lab.time_s)
+        stage = runner.stage(lab.time_s)
+        if stage.quantity:
+            truth = heard["truth/heart_rate" if stage.quantity == "heart_rate_bpm" else "truth/energy"][-1]
+            power_w = command.power_w + 2 * (1 - getattr(truth, stage.quantity) / stage.target)
+        command = runner.request(lab.time_s) or ErgometerCommand(lab.time_s, power_w)
+    assert runner.state == "finished"
+    return heard
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_protocol_ends_within_the_simulated_labs_limits(name):
+    heard = simulated(name)
+    assert 110 < max(sample.heart_rate_bpm for sample in heard["heart_rate"]) < 178
+    assert not any(command.power_w > 400 or command.speed_km_h > 14 for command in heard["command"])
+
+
+def identified(name, seed):
+    heard = simulated(name, seed)
+    times_s, vo2 = np.array([(breath.time_s, breath.vo2_ml_min) for breath in heard["gas_exchange"]]).T
+    response = identify([Record(np.array([command.power_w for command in heard["command"]]), times_s, vo2)]).response
+    return response.gain, int(np.argmax(np.cumsum(response.impulse) >= 0.632 * response.gain))
+
+
+def test_the_calibration_protocol_identifies_the_simulated_subject():
+    gain, response_time_s = np.mean([identified("calibration", seed) for seed in range(4)], axis=0)
+    assert gain == pytest.approx(PRESETS["untrained"].vo2_ml_min_per_w, rel=0.05)
+    assert response_time_s == pytest.approx(PRESETS["untrained"].vo2_tau_s, abs=6)

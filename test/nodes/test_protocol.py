@@ -1,0 +1,48 @@
+import signal
+
+from ergolab_msgs.msg import ErgometerCommand, ErgometerState, SafetyState, Stage
+from nodes.harness import wait_until
+from std_srvs.srv import Trigger
+
+PROTOCOL = """
+machine: bike
+stages:
+  - {type: constant, power_w: 75, duration_s: 600, prompt: Pedal.}
+  - {type: target, heart_rate_bpm: 120, duration_s: 600}
+"""
+
+
+def test_services_steer_it_and_a_silent_safety_node_is_an_alarm(lab):
+    (lab.folder / "mine.yaml").write_text(PROTOCOL)
+    stages, requests = lab.listen(Stage, "protocol/stage"), lab.listen(ErgometerCommand, "ergometer/request")
+    program = lab.run("protocol", "-p", "file:=mine.yaml")
+
+    def reaches(state, power_w):
+        wait_until(lambda: stages and requests and (stages[-1].state, requests[-1].power_w) == (state, power_w), state)
+
+    reaches("waiting", 0)
+    assert not lab.call(Trigger, "protocol/skip").success
+    for order, state, power_w in [("start", "running", 75), ("pause", "paused", 0), ("start", "running", 75)]:
+        assert lab.call(Trigger, f"protocol/{order}").success
+        reaches(state, power_w)
+    assert lab.call(Trigger, "protocol/skip").message == "running: stage 2 of 2, target"
+    wait_until(lambda: (stages[-1].quantity, stages[-1].target) == ("heart_rate_bpm", 120))
+    lab.publisher(SafetyState, "safety/state").publish(SafetyState(tripped=True))
+    reaches("paused", 0)
+    assert not lab.call(Trigger, "protocol/start").success
+    assert lab.hears("protocol", "safety node is silent").level == b"\x02"
+    assert lab.call(Trigger, "protocol/stop").success
+    reaches("stopped", 0)
+    program.ends_cleanly(signal.SIGINT)
+
+
+def test_on_stairs_it_publishes_the_direction_when_asked_and_ends_the_run(lab):
+    (lab.folder / "up.yaml").write_text(
+        "machine: stairs\nstages: [{type: band, heart_rate_bpm: [90, 140], duration_s: 60}]"
+    )
+    states = lab.listen(ErgometerState, "ergometer/state")
+    settings = ("file:=up.yaml", "autostart:=true", "ends_run:=true", "publish_stair_direction:=true")
+    program = lab.run("protocol", *(word for setting in settings for word in ("-p", setting)))
+    assert wait_until(lambda: states)[0].stair_direction == 1
+    assert lab.call(Trigger, "protocol/skip").message == "finished"
+    program.ends_cleanly()
