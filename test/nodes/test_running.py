@@ -114,3 +114,11 @@ def test_a_timer_keeps_its_turns_on_the_one_thread_while_every_sensor_streams(la
         process.run(lambda: len(imu_times) > 400)
     assert threads == {get_ident()}
     assert sum(imu_times[0] < turn <= imu_times[0] + 4 for turn in turns) == pytest.approx(20, rel=0.1)
+
+
+def test_a_run_as_fast_as_it_can_go_still_ends_on_a_signal(lab):
+    up = lab.ergolab(
+        "up", "sim", "--protocol=ramp", "--speed=1e5", "--set=simulator.sensors=heart_rate,ergometer/state"
+    )
+    wait_until(lambda: "heart rate" in up.output)
+    assert "Ran for" in up.ends_cleanly(signal.SIGINT)

@@ -27,11 +27,14 @@ class Process:
         self._stack = stack
         self._nodes: list[LabNode[Any]] = []
         self._executor = _executor()
+        self._turn = Future()
         stack.callback(self._executor.shutdown)
 
     def add(self, node: N) -> N:
         self._stack.callback(node.destroy_node)
         self._stack.callback(node.close)
+        if not self._nodes:
+            node.every(_LOOK_EVERY_S, self._end_turn)
         self._nodes.append(node)
         self._executor.add_node(node)
         return node
@@ -69,7 +72,13 @@ class Process:
 
     def _spin_until(self, condition: Callable[[], object]) -> None:
         while not condition():
-            self._executor.spin_until_future_complete(Future(), timeout_sec=_LOOK_EVERY_S)
+            self._turn = Future()
+            self._executor.spin_until_future_complete(self._turn, timeout_sec=_LOOK_EVERY_S)
+
+    def _end_turn(self) -> None:
+        """The events executor ignores its timeout for as long as it has work, which in a fast run is for ever."""
+        if not self._turn.done():
+            self._turn.set_result(None)
 
 
 def _executor() -> Any:
