@@ -24,8 +24,7 @@ def keyboard() -> Iterator[Callable[[], list[str]]]:
 
     def pressed() -> list[str]:
         typed = os.read(0, 64) if _is_in_front() and select.select([0], [], [], 0)[0] else b""
-        # An arrow or function key is several letters after an escape, and none of them was meant.
-        return [KEYS[key] for key in typed.partition(b"\x1b")[0].decode("latin-1").lower() if key in KEYS]
+        return _actions(typed)
 
     before = termios.tcgetattr(0)
     tty.setcbreak(0)
@@ -34,6 +33,12 @@ def keyboard() -> Iterator[Callable[[], list[str]]]:
     finally:
         if _is_in_front():
             termios.tcsetattr(0, termios.TCSAFLUSH, before)
+
+
+def _actions(typed: bytes) -> list[str]:
+    """An arrow or function key is several letters after an escape, and none was meant. A stop is never dropped."""
+    meant, _, escaped = typed.decode("latin-1").lower().partition("\x1b")
+    return [KEYS[key] for key in meant + " " * (" " in escaped) if key in KEYS]
 
 
 def _is_in_front() -> bool:
