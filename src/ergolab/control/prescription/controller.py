@@ -4,7 +4,7 @@ from math import inf, isfinite, nan
 
 import numpy as np
 
-from ergolab.control.prescription.feedback import FRESH_S, MEMORY_S, PERIOD_S, Feedback
+from ergolab.control.prescription.feedback import MEMORY_S, PERIOD_S, Feedback
 from ergolab.control.prescription.laws import Goal, Planner, Room, pi_move
 from ergolab.control.prescription.settings import Bike, ControllerParameters, Treadmill
 from ergolab.estimators.response import response_of
@@ -15,6 +15,7 @@ from ergolab.samples import EnergyExpenditure, ErgometerCommand, HeartRate, Safe
 
 _HEART, _VO2, _ENERGY = "heart_rate_bpm", "vo2_ml_min", "energy_kcal_min"
 _STALE_S = 3.0
+_FRESH_S = {_HEART: 4.0, _VO2: 6.0, _ENERGY: 6.0}  # an estimate waits for late breaths, and is 3 s old on arrival
 _FALL_OVER_RISE = 3.0
 _TYPICAL_RQ = 0.9
 
@@ -35,9 +36,9 @@ class Controller:
         """How often PI has stood in for a solve."""
         self.problem = ""
         """Why the latest request does not pursue the target, if so."""
-        self._feedbacks = {name: Feedback(response) for name, response in responses.items()}
+        self._feedbacks = {name: Feedback(response, _FRESH_S[name]) for name, response in responses.items()}
         self._planners = {name: Planner(one, self._feedbacks[_HEART]) for name, one in self._feedbacks.items()}
-        self._loads = np.zeros(MEMORY_S + 2 * PERIOD_S)
+        self._loads = np.zeros(MEMORY_S + 3 * PERIOD_S)
         self._stage = Stage(-inf)
         self._safety: SafetyState | None = None
         self._loads_s = self._stepped_s = self._began_s = -inf
@@ -84,7 +85,7 @@ class Controller:
         if lost := [name for name, one in needed.items() if not one.is_fresh(now_s)]:
             self.problem = f"no valid {' or '.join(lost)}; check the sensor and the energy node"
             heard_s = min(needed[name].valid_s for name in lost)
-            since_s = heard_s if -inf < heard_s <= now_s + FRESH_S else self._began_s
+            since_s = heard_s if -inf < heard_s <= now_s + _STALE_S else self._began_s
             self._setting = min(self._setting, machine.commanded)
             if now_s - since_s > self.parameters.feedback_timeout_s:
                 return None

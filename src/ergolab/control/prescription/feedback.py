@@ -11,8 +11,6 @@ from ergolab.table import Floats
 
 PERIOD_S, MEMORY_S = 5, 400
 AHEAD_S = np.arange(PERIOD_S, 181, PERIOD_S)
-FRESH_S = 4.0
-"""An energy estimate waits 2 s for late breaths, and any message may trail by another."""
 
 _CAUTION = 1.2  # too low a gain overshoots and too high a one is only slower; a ramp calibration gives too low a one
 _NEWS_SHARE = 0.5
@@ -32,7 +30,8 @@ def _gain_and_lag_s(response: Response) -> tuple[float, float]:
 
 
 class Feedback:
-    def __init__(self, response: Response) -> None:
+    def __init__(self, response: Response, fresh_s: float) -> None:
+        self.fresh_s = fresh_s
         gain, self.response_time_s = _gain_and_lag_s(response)
         self.gain = _CAUTION * gain
         self._impulse = -self.gain * np.diff(np.exp(-np.arange(MEMORY_S + 1) / self.response_time_s))
@@ -53,7 +52,7 @@ class Feedback:
             self._recent.append((time_s, value))
 
     def is_fresh(self, now_s: float) -> bool:
-        return self._is_valid and abs(now_s - self.valid_s) <= FRESH_S
+        return self._is_valid and abs(now_s - self.valid_s) <= self.fresh_s
 
     def observe(self, now_s: float, loads: Floats) -> None:
         """Once a period, while fresh. `loads` has one value a second, the newest first."""
