@@ -24,8 +24,9 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- rosdep has no key for mcap, nor one for a recent bleak: pip install them. Nor for Clarabel, which CVXPY brings. -->
+  <!-- rosdep has no key for mcap or python-calamine, nor one for a recent bleak: pip install them. Nor for Clarabel, which CVXPY brings. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
+  <exec_depend>python3-defusedxml</exec_depend>
   <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rich</exec_depend>

@@ -6,9 +6,10 @@ import typer
 
 from ergolab import __version__
 from ergolab.cli.calibrate import calibrate
+from ergolab.cli.convert import convert
 from ergolab.cli.decode import decode
 from ergolab.cli.doctor import doctor
-from ergolab.cli.offline import convert, estimate
+from ergolab.cli.estimate import estimate
 from ergolab.cli.reporting import exit_status, refuse
 from ergolab.cli.scan import scan
 from ergolab.cli.up import up

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ergolab.cli.options import RecordingsArgument, check_output
+from ergolab.cli.options import ColumnsOption, RecordingsArgument, StationOption, check_output, opened
 from ergolab.errors import ErgolabError
 
 log = logging.getLogger(__name__)
@@ -15,16 +15,18 @@ log = logging.getLogger(__name__)
 def calibrate(
     paths: RecordingsArgument,
     profile: Annotated[Path, typer.Option(metavar="FILE", help="The profile to create or update.")],
+    columns: ColumnsOption = None,
+    station: StationOption = None,
 ) -> None:
     """Fit the estimators to one person, from recordings with a reference."""
     from ergolab.estimators.catalog import calibrations
     from ergolab.estimators.trial import Trial
     from ergolab.profile import Profile
-    from ergolab.recordings import load_profile, open_recording
+    from ergolab.recordings import load_profile
     from ergolab.recordings.profiles import store_calibrations
 
     check_output(profile, *paths)
-    recordings = [open_recording(path) for path in paths]
+    recordings = [opened(path, columns, station) for path in paths]
     known = load_profile(profile) if profile.exists() else Profile(recordings[0].profile.subject)
     subject = known.subject
     fits = calibrations([Trial(rec.table, subject, name=str(at)) for at, rec in zip(paths, recordings, strict=True)])

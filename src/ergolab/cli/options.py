@@ -1,26 +1,43 @@
 """Arguments that several commands share."""
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ergolab.errors import ErgolabError
 
-RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A table or a bag.")]
-RecordingsArgument = Annotated[list[Path], typer.Argument(metavar="REC...", help="Tables or bags.")]
+if TYPE_CHECKING:
+    from ergolab.recordings import Recording
+    from ergolab.table import Table
+
+RecordingArgument = Annotated[Path, typer.Argument(metavar="REC", help="A table, a bag or a vendor's export.")]
+RecordingsArgument = Annotated[list[Path], typer.Argument(metavar="REC...", help="Tables, bags or vendors' exports.")]
 OutputOption = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")]
 ProfileOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The subject's profile. Default: the one in the recording.")
 ]
 
+ColumnsOption = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME=HEADER", help="Say which column is which, as in 'vo2_ml_min=O2 [L/min]'."),
+]
+StationOption = Annotated[str | None, typer.Option(metavar="NS", help="The namespace to read, in a bag with several.")]
 
-def assignments(settings: Iterable[str] | None, form: str) -> dict[str, str]:
+
+def opened(path: Path, columns: Iterable[str] | None, station: str | None) -> "Recording":
+    from ergolab.recordings import open_recording
+
+    return open_recording(path, columns=assignments(columns, "NAME=HEADER", "--column"), station=station)
+
+
+def assignments(settings: Iterable[str] | None, form: str, flag: str = "--set") -> dict[str, str]:
     pairs = [setting.partition("=") for setting in settings or ()]
     for key, equals, _ in pairs:
         if not equals or key.count(".") < form.count("."):
-            raise ErgolabError(f"--set takes {form}, not {key!r}")
+            raise ErgolabError(f"{flag} takes {form}, not {key!r}")
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
@@ -43,3 +60,14 @@ def check_output(output: Path | None, *inputs: Path | None) -> None:
 def _is_part_of_bag(output: Path, given: Path) -> bool:
     folder, target = given.parent if given.suffix == ".mcap" else given, output.resolve()
     return target.suffix in (".mcap", ".yaml") and target.parent == folder.resolve()
+
+
+def write_table(table: "Table", output: Path | None) -> None:
+    from ergolab.recordings.csv_tables import write_csv
+    from ergolab.recordings.files import replacing
+
+    if output is None:
+        write_csv(table, sys.stdout)
+    else:
+        with replacing(output) as file:
+            write_csv(table, file)

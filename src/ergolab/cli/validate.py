@@ -6,11 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ergolab.cli.options import ProfileOption, RecordingsArgument, grouped_assignments
+from ergolab.cli.options import (
+    ColumnsOption,
+    ProfileOption,
+    RecordingsArgument,
+    StationOption,
+    grouped_assignments,
+    opened,
+)
 from ergolab.errors import ErgolabError
 
 if TYPE_CHECKING:
     from ergolab.estimators.validation import Pairs
+    from ergolab.recordings import Recording
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +31,8 @@ def validate(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KIND.KEY=VALUE", help="Set an estimator's parameter.")
     ] = None,
+    columns: ColumnsOption = None,
+    station: StationOption = None,
 ) -> None:
     """Compare estimates with the recordings' references: error, bias and limits of agreement."""
     from ergolab.views.agreement import agreement_text
@@ -30,23 +40,24 @@ def validate(
     values = grouped_assignments(settings, "KIND.KEY=VALUE")
     pooled: Compared = {}
     for path in paths:
-        compared = _compare(path, profile, values)
+        compared = _compare(path, opened(path, columns, station), profile, values)
         print(agreement_text(str(path), compared))
         pooled |= {key: pooled[key] + pairs if key in pooled else pairs for key, pairs in compared.items()}
     if len(paths) > 1:
         print(agreement_text("All together", pooled))
 
 
-def _compare(path: Path, profile: Path | None, values: dict[str, dict[str, object]]) -> Compared:
+def _compare(
+    path: Path, recording: "Recording", profile: Path | None, values: dict[str, dict[str, object]]
+) -> Compared:
     import numpy as np
 
     from ergolab.estimators.cart import without_mask_off
     from ergolab.estimators.catalog import OUTPUT_TOPIC, available_columns, estimate_table, estimator_class, lacking
     from ergolab.estimators.validation import pair_with_references
-    from ergolab.recordings import load_profile, open_recording
+    from ergolab.recordings import load_profile
 
     parameters = {kind: estimator_class(kind).Parameters().updated(given) for kind, given in values.items()}
-    recording = open_recording(path)
     compared: Compared = {}
     person = load_profile(profile) if profile else recording.profile
     references = recording.table

@@ -18,13 +18,17 @@ from ergolab.recordings.documents import within
 from ergolab.recordings.protocols import load_protocol
 from ergolab.samples import ErgometerState, HeartRate, SafetyState, Sample
 
+_ABANDONED_S = 300.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class ProtocolParameters(WithProfile):
     file: str = parameter("", "A protocol's path, or a shipped one's name.", fixed=True)
     machine: str = parameter("bike", "What takes the load.", choices=tuple(LOADS), fixed=True)
     autostart: bool = parameter(False, "Start without waiting for `protocol/start`.", fixed=True)
-    ends_run: bool = parameter(False, "End the run when the protocol finishes or is stopped.")
+    ends_run: bool = parameter(
+        False, "End the run when the protocol finishes, is stopped, or stays tripped for 5 minutes."
+    )
     publish_stair_direction: bool = parameter(
         False, "Publish the prompted direction on `ergometer/state`, where nothing measures it.", fixed=True
     )
@@ -43,7 +47,7 @@ class ProtocolNode(LabNode[ProtocolParameters]):
                 raise ErgolabError("publish_stair_direction needs a protocol with 'machine: stairs'; turn it off")
             if parameters.autostart:
                 runner.start()
-        self._runner = runner
+        self._runner, self._unhindered_s = runner, self.now_s()
         self._publish_stage = self.publisher_of("protocol/stage")
         self._publish_request = self.publisher_of("ergometer/request")
         self._publish_direction = self.publisher_of("ergometer/state") if parameters.publish_stair_direction else None
@@ -60,7 +64,9 @@ class ProtocolNode(LabNode[ProtocolParameters]):
             self._publish_request(request)
         if self._publish_direction:
             self._publish_direction(ErgometerState(now_s, stair_direction=float(runner.stair_direction)))
-        if runner.is_over and self.parameters.ends_run:
+        if not runner.hindrance or now_s < self._unhindered_s:
+            self._unhindered_s = now_s
+        if self.parameters.ends_run and (runner.is_over or now_s - self._unhindered_s > _ABANDONED_S):
             self.done = True
 
     def health(self) -> Health:

@@ -22,13 +22,14 @@ _STAMP_LIMIT_S = 2**31
 @dataclass(frozen=True, kw_only=True)
 class ReplayParameters(SourceParameters):
     input: str = parameter("", "The table or bag to replay.", fixed=True)
+    station: str | None = parameter(None, "The namespace to replay, in a bag with several.", fixed=True)
     loop: bool = parameter(False, "Start again at the end, with the same stamps.", fixed=True)
 
 
 def open_input(parameters: ReplayParameters) -> Recording:
     if not parameters.input:
         raise ErgolabError("replay needs a recording; give --input REC, or the parameter input")
-    recording = open_recording(parameters.input)
+    recording = open_recording(parameters.input, station=parameters.station)
     if not measured_kinds(recording.columns):
         known = ", ".join(quantities(kind)[0] for kind in MEASURED_ON)
         raise ErgolabError(f"{parameters.input} has no measurement to replay; it needs columns such as {known}")

@@ -19,7 +19,7 @@ def is_bag(path: Path) -> bool:
         raise ErgolabError(f"cannot read {path}: {error.strerror}") from error
 
 
-def open_recording(path: str | Path) -> Recording:
+def open_recording(path: str | Path, **_: object) -> Recording:
     """A table, or a bag given by its folder or its MCAP file."""
     if is_bag(Path(path)):
         from ergolab.recordings.bag_reader import Bag  # slow to import, and tables do not need it
