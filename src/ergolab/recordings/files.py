@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,20 +10,68 @@ from typing import TextIO
 
 from ergolab.errors import ErgolabError
 
+MAX_FILE_BYTES = 10**9
 
-def read_text(path: Path) -> str:
+# The UTF-32 marks come first because one of them starts with a UTF-16 mark.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_LIKELY = "äöüßåæøéèàçñáíóúÄÖÜÅÆØÉ°µ²³\xa0"
+_SAMPLE_BYTES = 2**16
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = bytearray()  # in pieces, as a pipe does not know its size
+            while max(len(data), os.fstat(file.fileno()).st_size) <= MAX_FILE_BYTES:
+                if not (piece := file.read(2**20)):
+                    return bytes(data)
+                data += piece
+    except IsADirectoryError as error:
+        raise ErgolabError(f"cannot read {path}: it is a folder; name a file in it") from error
     except OSError as error:
         raise ErgolabError(f"cannot read {path}: {error.strerror}") from error
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    raise ErgolabError(f"{path} is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB; split it into shorter files")
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or else by where digits and Latin letters leave zeros."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    zeros = "".join("0" if 2 * start[i::4].count(0) > len(start[i::4]) else "x" for i in range(4))
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
+
+
+def _code_page(data: bytes) -> str:
+    """Windows' or the old Mac's, whichever gives more of the letters and signs that labs write."""
+    beyond_ascii = data.translate(None, bytes(range(128)))[:_SAMPLE_BYTES]
+    return max(("cp1252", "mac_roman"), key=lambda page: sum(map(beyond_ascii.decode(page, "replace").count, _LIKELY)))
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text with plain line ends, and without its byte-order mark or DOS's closing Ctrl-Z."""
+    if wide := _wide_encoding(data[:_SAMPLE_BYTES]):
+        text = data.decode(wide, errors="replace")
+    else:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data), errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text or len(_CONTROL.findall(text[:1000])) > 10:
         raise ErgolabError(f"{path} is not text in an encoding that can be recognised; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # CR CR LF is what CR LF becomes when Windows writes it as text once more.
+    return text.replace("\x1a", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
 
 
 @contextmanager

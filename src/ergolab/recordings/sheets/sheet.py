@@ -1,0 +1,27 @@
+"""Rows of cells, and how many a workbook may have."""
+
+import datetime
+from dataclasses import dataclass
+
+from ergolab.errors import ErgolabError
+
+Cell = str | float | datetime.datetime | datetime.time | datetime.timedelta
+
+MAX_CELLS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Row i is line or row i + 1 of the file. Rows differ in length, and an empty cell is ""."""
+
+    name: str
+    rows: list[list[Cell]]
+    delimiter: str = ""
+
+
+def check_extent(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise ErgolabError(
+            f"the workbook spans more than the limit of {MAX_CELLS:,} cells; "
+            "delete stray cells far from the data, or save the sheet as CSV"
+        )
