@@ -1,78 +1,88 @@
-"""Reads rosbag2 recordings in MCAP, whole or cut short."""
+"""Reads rosbag2 recordings, whole or cut short."""
 
-import io
 import logging
-import struct
+import shutil
+import tempfile
+import weakref
+from array import array
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from math import isnan
 from pathlib import Path
-from typing import Any
 
-from mcap.exceptions import McapError
-from mcap.records import Channel, Message, Metadata, Schema
-from mcap.stream_reader import StreamReader
-from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
+import numpy as np
+import yaml
 
 from ergolab.errors import ErgolabError
 from ergolab.profile import Profile
-from ergolab.recordings.bag_writer import FORMAT, METADATA_RECORD, ROLE_KEY
+from ergolab.recordings.bag_codec import KINDS, decoder, imu_values
+from ergolab.recordings.bag_files import ZSTD_MAGIC, data_files, start_of
+from ergolab.recordings.bag_stations import station_topics
+from ergolab.recordings.bag_storage import (
+    DAMAGE,
+    MAX_FILE_BYTES,
+    Channel,
+    Message,
+    read_records,
+    unpack_file,
+    unpack_message,
+)
+from ergolab.recordings.bag_writer import FORMAT
 from ergolab.recordings.documents import check_format, within
 from ergolab.recordings.joining import join_topics
-from ergolab.recordings.messages import stamp_ns, to_sample, type_name
+from ergolab.recordings.messages import serialised_stamp_ns
 from ergolab.recordings.profiles import parse_profile
-from ergolab.samples import Sample, quantities
+from ergolab.samples import Imu, Sample, quantities
 from ergolab.table import Table, TableBuilder
-from ergolab.topics import MEASUREMENTS, TOPICS
+from ergolab.topics import MEASURED_ON, MEASUREMENTS, TOPICS
+
+__all__ = ["Bag"]
 
 log = logging.getLogger(__name__)
 
 _A_DATE_NS = 10**17  # later stamps are dates, and earlier ones count from the start of a simulation or a table
-_MAX_RECORD_BYTES = 2**30
-_KINDS = {type_name(kind): kind for kind in TOPICS.values()}
-
-
-class _WholeReads(io.BufferedReader):
-    """Raises at a cut, where `mcap` would hand over a record that lacks its end."""
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        data = super().read(size)
-        if len(data) < (size or 0):
-            raise EOFError
-        return data
+_FAR_NS = 100 * 86400 * 10**9
+_ROSBAG2_VERSION = 9
+_MAX_METADATA_BYTES = 2**22
 
 
 class Bag:
     """Times are the messages' own stamps, counted from the first one if they are dates."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, station: str | None = None) -> None:
         self._path = path
-        self._files = sorted(path.glob("*.mcap"), key=lambda file: (len(file.name), file)) if path.is_dir() else [path]
-        if not self._files:
-            raise ErgolabError(f"{path} is a folder with no .mcap file in it; give a bag's folder or a table")
-        self._cut_short = False
-        if path.is_dir() and not (path / "metadata.yaml").exists():
-            self._say_cut_short()
-        first = next((record for record in self._records() if isinstance(record, Metadata | Message)), None)
-        stored = first.metadata if isinstance(first, Metadata) and first.name == METADATA_RECORD else {}
+        self._said: set[str] = set()
+        files = data_files(path)
+        if path.is_dir():
+            self._check_metadata({file.name.removesuffix(".zstd") for file in files})
+        self._files = {file: self._readable(file) for file in files}
+        self._stored: dict[str, str] = {}
+        self._imu_columns: dict[Channel, set[str]] = {}
+        stamps = self._survey()
         with within(path):
-            check_format(stored.get("ergolab_format", FORMAT), FORMAT)
-            self.profile: Profile = parse_profile(stored.get("profile", ""))
+            self.profile: Profile = parse_profile(self._stored.get("profile", ""))
+            self._topics = station_topics(stamps, station)
+        self.setup_text = self._stored.get("setup", "")
+        """The setup that made the recording, or nothing."""
+        ours = np.sort(np.concatenate([array("q"), *(stamps[channel] for channel in self._topics)]))
+        self._middle_ns = int(ours[len(ours) // 2]) if len(ours) else 0
+        self._origin_ns = 0
+        if self._middle_ns > _A_DATE_NS:
+            first = next(self._messages(TOPICS), None) or next(self._messages(None), None)
+            self._origin_ns = first[1] if first else 0
 
     @cached_property
     def columns(self) -> set[str]:
-        return {
-            name
-            for sample in self.measurements()
-            for name in quantities(type(sample))
-            if not isnan(getattr(sample, name))
-        }
+        imus = (names for channel, names in self._imu_columns.items() if self._topics.get(channel) in MEASUREMENTS)
+        others = self.measurements(MEASURED_ON.keys() - {Imu})
+        found = {name for sample in others for name in quantities(type(sample)) if not isnan(getattr(sample, name))}
+        return found.union(*imus)
 
     @cached_property
     def table(self) -> Table:
         builders = {topic: TableBuilder(kind) for topic, kind in TOPICS.items()}
-        for topic, sample in self._samples():
+        for topic, sample in self._samples(None):
             if topic not in builders:
                 builders[topic] = TableBuilder(type(sample))
             builders[topic].add(sample)
@@ -85,66 +95,113 @@ class Bag:
         topics = [topic for topic, kind in MEASUREMENTS.items() if kinds is None or kind in kinds]
         return (sample for _, sample in self._samples(topics))
 
-    @cached_property
-    def _origin_ns(self) -> int:
-        first_ns = next((time_ns for _, _, time_ns, _ in self._messages(TOPICS)), 0)
-        return first_ns if first_ns > _A_DATE_NS else 0
+    def samples(self, topic: str) -> Iterator[Sample]:
+        """All that one standard topic carried, text included, on the table's time axis."""
+        return (sample for _, sample in self._samples([topic]))
 
-    def _samples(self, topics: Collection[str] | None = None) -> Iterator[tuple[str, Sample]]:
-        for topic, ros_type, time_ns, message in self._messages(topics):
-            yield topic, to_sample(message, TOPICS.get(topic) or _KINDS[ros_type], (time_ns - self._origin_ns) / 1e9)
-
-    def _messages(self, topics: Collection[str] | None) -> Iterator[tuple[str, str, int, Any]]:
-        """The topic, type, stamp and content of each message on these standard topics, or on any of a known type."""
-        types = get_typestore(Stores.EMPTY)
-        schemas: dict[int, Schema] = {}
-        wanted: dict[int, tuple[str, str]] = {}
-        names: dict[str, str] = {}
-        try:
-            for record in self._records():
-                if isinstance(record, Message):
-                    if channel := wanted.get(record.channel_id):
-                        message = types.deserialize_cdr(record.data, channel[1])
-                        yield *channel, stamp_ns(message) or _unstamped_ns(record), message
-                elif isinstance(record, Schema):
-                    schemas[record.id] = record
-                elif isinstance(record, Channel) and (schema := schemas.get(record.schema_id)):
-                    role = _role(record, schema)
-                    wanted.pop(record.id, None)  # each file of a bag numbers its channels anew
-                    if schema.name in _KINDS and (topics is None or role in topics):
-                        wanted[record.id] = role, schema.name
-                        if names.setdefault(role, record.topic) != record.topic:
-                            raise ErgolabError(f"{self._path} has two stations: {names[role]} and {record.topic}")
-                        types.register(get_types_from_msg(schema.data.decode(), schema.name))
-        except (SerdeError, TypesysError, AssertionError, struct.error, UnicodeDecodeError) as error:
-            raise ErgolabError(f"{self._path} is damaged: a message does not match its definition") from error
-
-    def _records(self) -> Iterator[object]:
-        for path in self._files:
+    def _samples(self, topics: Collection[str] | None) -> Iterator[tuple[str, Sample]]:
+        for channel, time_ns, data in self._messages(topics):
+            topic = self._topics[channel]
             try:
-                with _WholeReads(io.FileIO(path)) as file:
-                    yield from StreamReader(file, record_size_limit=_MAX_RECORD_BYTES).records
-            except OSError as error:
-                raise ErgolabError(f"cannot read {path}: {error.strerror}") from error
-            except (McapError, EOFError, struct.error, ValueError):
-                self._say_cut_short()
+                decode = decoder(channel.type, channel.definition, TOPICS.get(topic) or KINDS[channel.type])
+                sample = decode(data, (time_ns - self._origin_ns) / 1e9)
+            except Exception as error:  # rosbags runs code made from the definition, which can fail in any way
+                cause = "is damaged" if channel.definition else "is damaged, or from another version of ergolab"
+                raise ErgolabError(
+                    f"{self._path} {cause}: a message on {channel.topic!r} does not match its definition"
+                ) from error
+            yield topic, sample
+
+    def _messages(self, topics: Collection[str] | None) -> Iterator[Message]:
+        """A stamp that is 0 or far from the rest gives way to the time of arrival."""
+        wanted = {channel for channel, topic in self._topics.items() if topics is None or topic in topics}
+        for channel, log_ns, data in self._records(wanted) if wanted else ():
+            stamp_ns = serialised_stamp_ns(data)
+            if abs(stamp_ns - self._middle_ns) < _FAR_NS:
+                yield channel, stamp_ns, data
+            elif abs(log_ns - self._middle_ns) < _FAR_NS:
+                if stamp_ns:
+                    self._say(f"stamps on {channel.topic} are months or years off; using their times of arrival")
+                yield channel, log_ns, data
+            else:
+                self._say(f"stamps on {channel.topic} are months or years off; leaving those messages out")
+
+    def _survey(self) -> dict[Channel, "array[int]"]:
+        """Each channel's stamps, and what each IMU measures, without building any message."""
+        stamps: dict[Channel, array[int]] = {}
+        names = quantities(Imu)
+        with self._reading(self._path):
+            for channel, log_ns, data in self._records(None):
+                arrival_ns = log_ns if _A_DATE_NS < log_ns < 2**63 else 0
+                stamps.setdefault(channel, array("q")).append(serialised_stamp_ns(data) or arrival_ns)
+                if KINDS[channel.type] is Imu and len(found := self._imu_columns.setdefault(channel, set())) < 6:
+                    found.update(name for name, value in zip(names, imu_values(data), strict=True) if not isnan(value))
+        return stamps
+
+    def _records(self, wanted: Collection[Channel] | None) -> Iterator[Message]:
+        for file, readable in self._files.items():
+            with self._reading(file):
+                for record in read_records(readable):
+                    if isinstance(record, dict):
+                        with within(self._path):
+                            check_format(record.get("ergolab_format", FORMAT), FORMAT)
+                        self._stored = record
+                    elif record[0].type in KINDS and (wanted is None or record[0] in wanted):
+                        yield record[0], record[1], unpack_message(record[2])
+
+    def _readable(self, file: Path) -> Path:
+        """The file, or a temporary copy if it must be unpacked or have its SQLite log applied."""
+        with self._reading(file):
+            if file.stat().st_size > MAX_FILE_BYTES:
+                raise ErgolabError(f"{file} is over {MAX_FILE_BYTES >> 30} GiB; split it with `ros2 bag convert`")
+            is_packed, log_file = start_of(file).startswith(ZSTD_MAGIC), Path(f"{file}-wal")
+            if is_packed or log_file.exists():
+                copy = Path(tempfile.mkdtemp(prefix="ergolab-")) / file.name
+                weakref.finalize(self, shutil.rmtree, copy.parent, ignore_errors=True)
+                if is_packed:
+                    unpack_file(file, copy)
+                else:
+                    shutil.copyfile(file, copy)
+                    shutil.copyfile(log_file, f"{copy}-wal")
+                return copy
+        return file
+
+    def _check_metadata(self, present: set[str]) -> None:
+        """The data files say all that is needed, so metadata.yaml only tells of a newer format or a lost part."""
+        try:
+            with (self._path / "metadata.yaml").open("rb") as stream:
+                information = yaml.safe_load(stream.read(_MAX_METADATA_BYTES))["rosbag2_bagfile_information"]
+            version = int(information["version"])
+            our_format = (information.get("custom_data") or {}).get("ergolab_format", FORMAT)
+            listed = {Path(name).name.removesuffix(".zstd") for name in information["relative_file_paths"]}
+        except (OSError, yaml.YAMLError, TypeError, AttributeError, *DAMAGE):
+            self._say_cut_short()
+            return
+        with within(self._path):
+            check_format(our_format, FORMAT)
+            if version > _ROSBAG2_VERSION:
+                raise ErgolabError(f"rosbag2 version {version} is newer than ergolab reads; upgrade ergolab")
+        if len(listed) > len(present):
+            self._say(f"{', '.join(sorted(listed - present))} is missing; reading what is there")
+
+    @contextmanager
+    def _reading(self, file: Path) -> Iterator[None]:
+        try:
+            yield
+        except ErgolabError:
+            raise
+        except EOFError:
+            self._say_cut_short()
+        except OSError as error:
+            raise ErgolabError(f"cannot read {file}: {error.strerror}") from error
+        except DAMAGE as error:
+            cause = " ".join(str(error).split())
+            raise ErgolabError(f"{file} is damaged ({cause}); use another copy of the recording") from error
 
     def _say_cut_short(self) -> None:
-        if not self._cut_short:
-            log.warning("%s: the recording was cut short; reading what is there", self._path)
-        self._cut_short = True
+        self._say("the recording was cut short; reading what is there")
 
-
-def _unstamped_ns(record: Message) -> int:
-    """A driver that leaves its stamps at 0 is timed by arrival, as it is live."""
-    return record.log_time if record.log_time > _A_DATE_NS else 0
-
-
-def _role(channel: Channel, schema: Schema) -> str:
-    """The standard topic that this channel is, or else its full name."""
-    if ROLE_KEY in channel.metadata:
-        candidates = [channel.metadata[ROLE_KEY]]
-    else:
-        candidates = sorted((topic for topic in TOPICS if f"/{channel.topic}".endswith(f"/{topic}")), key=len)[-1:]
-    standard = (topic for topic in candidates if topic in TOPICS and type_name(TOPICS[topic]) == schema.name)
-    return next(standard, f"/{channel.topic.lstrip('/')}")
+    def _say(self, warning: str) -> None:
+        if warning not in self._said:
+            log.warning("%s: %s", self._path, warning)
+        self._said.add(warning)

@@ -17,13 +17,13 @@ def join_topics(tables: dict[str, Table]) -> Table:
     for (topic, table), place in zip(tables.items(), places, strict=True):
         wanted = measured_columns(table) - {"time_s"} - ({"valid", "contact"} if topic in TRUTHS else set())
         for name in filter(wanted.__contains__, table):
-            column = joined.setdefault(_column_name(topic, name), np.full(len(rows), np.nan))
+            column = joined.setdefault(column_name(topic, name), np.full(len(rows), np.nan))
             known = ~np.isnan(table[name])  # two truths can share a column
             column[place[known]] = table[name][known]
     return joined
 
 
-def _column_name(topic: str, field: str) -> str:
+def column_name(topic: str, field: str) -> str:
     if topic in MEASUREMENTS:
         return field
     return f"ref_{field}" if topic in TRUTHS else f"{topic.strip('/').replace('/', '.')}.{field}"

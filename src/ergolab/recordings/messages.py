@@ -9,7 +9,7 @@ from ergolab.caching import per_class
 from ergolab.samples import GasEstimate, Imu, Sample
 
 _OTHER_NAMES: dict[type[Sample], str] = {Imu: "sensor_msgs/msg/Imu", GasEstimate: "ergolab_msgs/msg/GasExchange"}
-_NOT_MEASURED = -1.0  # sensor_msgs/Imu says so in the first cell of a covariance
+NOT_MEASURED = -1.0  # sensor_msgs/Imu says so in the first cell of a covariance
 
 
 def type_name(kind: type[Sample]) -> str:
@@ -46,4 +46,4 @@ def to_sample(message: Any, kind: type[Sample], time_s: float) -> Sample:
 
 
 def _vector(vector: Any, covariance: Any) -> tuple[float, float, float]:
-    return (nan, nan, nan) if covariance[0] == _NOT_MEASURED else (vector.x, vector.y, vector.z)
+    return (nan, nan, nan) if covariance[0] == NOT_MEASURED else (vector.x, vector.y, vector.z)
