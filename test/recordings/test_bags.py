@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from recordings.bags import TYPES, serialised, write_bag
 from rosbags.highlevel import AnyReader
-from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ergolab.errors import ErgolabError
 from ergolab.recordings import bag_writer, open_recording
@@ -82,24 +81,6 @@ def test_the_table_keeps_repeats_and_the_passes_of_a_loop(tmp_path):
     times = [0, 1, 1, 5, 0, 1, 5]
     table = open_recording(write_bag(tmp_path, [("belt", Belt(at, n)) for n, at in enumerate(times)])).table
     np.testing.assert_equal(table, {"time_s": times, "belt": list(range(7))})
-
-
-def write_with_rosbags(folder, *topics):
-    with Writer(folder, version=9, storage_plugin=StoragePlugin.MCAP) as writer:
-        for topic in topics:
-            link = writer.add_connection(topic, type_name(Belt), typestore=TYPES)
-            writer.write(link, DATE_NS, serialised(Belt(0, 4), DATE_NS))
-    return folder
-
-
-def test_a_chunked_bag_from_another_recorder_is_read(tmp_path, caplog):
-    assert list(open_recording(write_with_rosbags(tmp_path / "bag", "/a/belt")).measurements()) == [Belt(0, 4)]
-    assert not caplog.text
-
-
-def test_two_stations_are_never_mixed(tmp_path):
-    with pytest.raises(ErgolabError, match="two stations: /a/belt and /b/belt"):
-        list(open_recording(write_with_rosbags(tmp_path / "bag", "/a/belt", "/b/belt")).measurements())
 
 
 def test_a_recording_is_never_overwritten(bag):

@@ -73,8 +73,9 @@ def imu_values(data: bytes) -> tuple[float, ...]:
 
 
 @cache
-def decoder(name: str, definition: str, kind: type[Sample]) -> Callable[[bytes, float], Sample]:
+def decoder(name: str, definition: str, topic: str) -> Callable[[bytes, float], Sample]:
     """From a message and its time to a sample. With no definition, the message is taken to be of this version."""
+    kind = TOPICS.get(topic) or KINDS[name]
     if kind is Imu:
         return lambda data, time_s: Imu(time_s, *imu_values(data))
     types = known_types()

@@ -33,7 +33,7 @@ from ergolab.recordings.documents import check_format, within
 from ergolab.recordings.joining import join_topics
 from ergolab.recordings.messages import serialised_stamp_ns
 from ergolab.recordings.profiles import parse_profile
-from ergolab.samples import Imu, Sample, quantities
+from ergolab.samples import Event, Imu, Sample, quantities
 from ergolab.table import Table, TableBuilder
 from ergolab.topics import MEASURED_ON, MEASUREMENTS, TOPICS
 
@@ -83,6 +83,8 @@ class Bag:
     def table(self) -> Table:
         builders = {topic: TableBuilder(kind) for topic, kind in TOPICS.items()}
         for topic, sample in self._samples(None):
+            if isinstance(sample, Event):  # all text, which a table does not hold
+                continue
             if topic not in builders:
                 builders[topic] = TableBuilder(type(sample))
             builders[topic].add(sample)
@@ -103,7 +105,7 @@ class Bag:
         for channel, time_ns, data in self._messages(topics):
             topic = self._topics[channel]
             try:
-                decode = decoder(channel.type, channel.definition, TOPICS.get(topic) or KINDS[channel.type])
+                decode = decoder(channel.type, channel.definition, topic)
                 sample = decode(data, (time_ns - self._origin_ns) / 1e9)
             except Exception as error:  # rosbags runs code made from the definition, which can fail in any way
                 cause = "is damaged" if channel.definition else "is damaged, or from another version of ergolab"

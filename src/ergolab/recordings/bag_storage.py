@@ -90,7 +90,7 @@ def _mcap_records(file: Path) -> Iterator[Message | dict[str, str]]:
     channels: dict[int, Channel] = {}
     with file.open("rb") as stream:
         stream.seek(-len(_MCAP_0), io.SEEK_END)
-        is_closed = stream.read() == _MCAP_0
+        is_closed = stream.tell() > 0 and stream.read() == _MCAP_0
         stream.seek(len(_MCAP_0))
         try:
             for opcode, body in _frames(stream):

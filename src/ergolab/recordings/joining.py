@@ -16,6 +16,8 @@ def join_topics(tables: dict[str, Table]) -> Table:
     joined = {"time_s": rows[:, 1]}
     for (topic, table), place in zip(tables.items(), places, strict=True):
         wanted = measured_columns(table) - {"time_s"} - ({"valid", "contact"} if topic in TRUTHS else set())
+        if topic in TRUTHS and "repetitions" in wanted and not table["repetitions"].any():
+            wanted.remove("repetitions")  # a count has no NaN, so a truth that does not know it leaves it at 0
         for name in filter(wanted.__contains__, table):
             column = joined.setdefault(column_name(topic, name), np.full(len(rows), np.nan))
             known = ~np.isnan(table[name])  # two truths can share a column
