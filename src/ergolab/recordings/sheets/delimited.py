@@ -39,6 +39,11 @@ def _choose_delimiter(lines: list[str]) -> str:
     return next(delimiter for delimiter in _DELIMITERS if votes[delimiter] >= 0.8 * most) if most else ","
 
 
+def _joins_rows(record: str, delimiter: str) -> bool:
+    """Whether two stray quotes, and not a cell with a line break, hold these lines together."""
+    return any(delimiter in line and _NUMBER.fullmatch(line.split(delimiter)[0]) for line in record.split("\n")[1:])
+
+
 def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
     """A row for each line. A quoted cell may run on for a few lines, which then give empty rows."""
     mark = re.escape(delimiter)
@@ -54,13 +59,11 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
         for more, following in enumerate(lines[index + 1 : index + _MAX_LINES_IN_A_CELL] if '"' in line else (), 1):
             if record.count('"') % 2 == 0 or (more == 1 and not opens.search(line.replace('""', ""))):
                 break
-            if following.count('"') % 2:
-                if not closes.match(following):
-                    break
-            elif following.count(delimiter) >= max(line.count(delimiter), 1):  # a row in its own right
+            is_own_row = following.count('"') % 2 or following.count(delimiter) >= max(line.count(delimiter), 1)
+            if is_own_row and not closes.match(following):
                 break
             record += "\n" + following
-        if record is not line and record.count('"') % 2:
+        if record is not line and (record.count('"') % 2 or _joins_rows(record, delimiter)):
             record = line
         taken = record.count("\n")
         yield _split(record, delimiter)

@@ -10,7 +10,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ergolab.errors import ErgolabError
-from ergolab.recordings.sheets.sheet import Cell, Sheet, check_extent
+from ergolab.recordings.sheets.sheet import MAX_CELLS, TOO_MANY_CELLS, Cell, Sheet
 
 _EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 31)
 # A track point's element: our column, and the factor to its unit.
@@ -51,6 +51,11 @@ def _value(cell: Element) -> Cell:
         return text
 
 
+def _check_extent(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise ErgolabError(TOO_MANY_CELLS)
+
+
 def _spreadsheet(elements: Iterator[Element]) -> list[Sheet]:
     sheets = []
     rows: list[list[Cell]] = []
@@ -61,16 +66,18 @@ def _spreadsheet(elements: Iterator[Element]) -> list[Sheet]:
             rows = []
         elif _local(element.tag) == "Row":
             skipped = max(int(_attribute(element, "Index", "0")) - 1 - len(rows), 0)
-            check_extent(cells := cells + 8 * skipped)  # an empty row takes the memory of eight cells
+            _check_extent(cells := cells + 8 * skipped)  # an empty row takes the memory of eight cells
             rows.extend([] for _ in range(skipped))
             row: list[Cell] = []
             for cell in (child for child in element if _local(child.tag) == "Cell"):
                 before = max(int(_attribute(cell, "Index", "0")) - 1 - len(row), 0)
                 after = max(int(_attribute(cell, "MergeAcross", "0")), 0)
-                check_extent(cells := cells + before + 1 + after)
+                _check_extent(cells := cells + before + 1 + after)
                 row += [*[""] * before, _value(cell), *[""] * after]
             rows.append(row)
             element.clear()
+    if not sheets:
+        raise ErgolabError("the workbook is empty; export it again")
     return sheets
 
 

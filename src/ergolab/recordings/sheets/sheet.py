@@ -3,11 +3,10 @@
 import datetime
 from dataclasses import dataclass
 
-from ergolab.errors import ErgolabError
-
 Cell = str | float | datetime.datetime | datetime.time | datetime.timedelta
 
-MAX_CELLS = 50_000_000
+MAX_CELLS = 20_000_000
+TOO_MANY_CELLS = f"the workbook spans more than the limit of {MAX_CELLS:,} cells; delete stray cells far from the data"
 
 
 @dataclass(frozen=True)
@@ -17,11 +16,3 @@ class Sheet:
     name: str
     rows: list[list[Cell]]
     delimiter: str = ""
-
-
-def check_extent(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise ErgolabError(
-            f"the workbook spans more than the limit of {MAX_CELLS:,} cells; "
-            "delete stray cells far from the data, or save the sheet as CSV"
-        )

@@ -7,7 +7,7 @@ from ergolab.errors import ErgolabError
 from ergolab.recordings.sheets.sheet import Cell, Sheet
 
 # Columns go by the cart's numbers for them, since their labels change with its language.
-_TIME, _LOAD, _SPEED, _EXPIRED_L, _EXPIRATION_S, _INSPIRATION_S = 340, 339, 354, 300, 301, 308
+_TIME, _LOAD, _SPEED, _GRADE, _EXPIRED_L, _EXPIRATION_S, _INSPIRATION_S = 340, 339, 354, 355, 300, 301, 308
 _COLUMNS = {
     _TIME: ("time_s", 1),
     305: ("vo2_ml_min", 1000),
@@ -16,7 +16,7 @@ _COLUMNS = {
     _LOAD: ("power_w", 1),
     356: ("cadence_rpm", 1),
     _SPEED: ("speed_km_h", 1),
-    355: ("grade_pct", 1),
+    _GRADE: ("grade_pct", 1),
 }
 _FACTS = {"mass_kg": "gewicht|weight", "height_cm": "groesse|größe|height", "sex": "geschlecht|sex|gender"}
 _SEXES = {"m": "male", "w": "female", "f": "female"}
@@ -66,10 +66,10 @@ def read_zan(text: str) -> Sheet:
     if not breaths or _TIME not in breaths[0]:
         raise ErgolabError("the ZAN file has no timed breaths under [Data]; export it again")
     # On a treadmill the load is computed from the speed, not measured.
-    unused = {_LOAD} if any(breath.get(_SPEED) for breath in breaths) else {_SPEED, 355}
+    unused = {_LOAD} if any(breath.get(_SPEED) for breath in breaths) else {_SPEED, _GRADE}
     columns = {number: column for number, column in _COLUMNS.items() if number in breaths[0] and number not in unused}
     header: list[Cell] = [name for name, _ in columns.values()]
-    rows = [*_facts(sections.get("person", [])), [*header, "ventilation_l_min", "breathing_rate_per_min"]]
+    rows = [*_facts(sections.get("person", [])), [*header, "ventilation_l_min", "breath_rate_per_min"]]
     for breath in breaths:
         period_s = breath.get(_INSPIRATION_S, math.nan) + breath.get(_EXPIRATION_S, math.nan)
         rate_per_min = 60 / period_s if period_s > 0 else math.nan
