@@ -13,9 +13,9 @@ from ergolab.nodes.profiles import SIMULATED, profile_named
 from ergolab.nodes.replay import open_input
 from ergolab.nodes.setups import Nodes, Setup, SetupNode, check_ros_name, named
 from ergolab.nodes.wiring import with_limits, with_protocol
+from ergolab.recordings.bag_files import is_bag
 from ergolab.recordings.bag_writer import check_unused
 from ergolab.recordings.documents import within
-from ergolab.recordings.opening import is_bag
 from ergolab.samples import quantities
 from ergolab.table import measured_kinds
 from ergolab.topics import MEASURED_ON, MEASUREMENTS

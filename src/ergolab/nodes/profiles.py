@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ergolab.parameters import Parameters, parameter
 from ergolab.profile import Profile
-from ergolab.recordings.opening import is_bag, open_recording
+from ergolab.recordings.bag_files import is_bag
+from ergolab.recordings.opening import open_recording
 from ergolab.recordings.profiles import load_profile
 
 SIMULATED = "simulated:"

@@ -1,28 +1,25 @@
 """Recognises a recording by its content."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from ergolab.errors import ErgolabError
-from ergolab.recordings.csv_tables import read_csv
-from ergolab.recordings.recording import Recording, TableRecording
-
-_MCAP_MAGIC = b"\x89MCAP"
-
-
-def is_bag(path: Path) -> bool:
-    if not path.is_file():
-        return path.is_dir()
-    try:
-        with path.open("rb") as file:
-            return file.read(len(_MCAP_MAGIC)) == _MCAP_MAGIC
-    except OSError as error:
-        raise ErgolabError(f"cannot read {path}: {error.strerror}") from error
+from ergolab.recordings.bag_files import is_bag
+from ergolab.recordings.recording import Recording
+from ergolab.recordings.tables import read_table
 
 
-def open_recording(path: str | Path, **_: object) -> Recording:
-    """A table, or a bag given by its folder or its MCAP file."""
+def open_recording(
+    path: str | Path, *, columns: Mapping[str, str] | None = None, station: str | None = None
+) -> Recording:
+    """A table, a vendor's export, or a bag given by its folder or a file of it.
+
+    `columns` maps our names to a table's own headers. `station` picks a namespace in a bag that has several.
+    """
     if is_bag(Path(path)):
         from ergolab.recordings.bag_reader import Bag  # slow to import, and tables do not need it
 
-        return Bag(Path(path))
-    return TableRecording(read_csv(Path(path)))
+        if columns:
+            raise ErgolabError(f"{path} is a bag, which has no columns to map; convert it to a table first")
+        return Bag(Path(path), station)
+    return read_table(Path(path), columns or {})
