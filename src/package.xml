@@ -25,16 +25,20 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- rosdep has no key for mcap or python-calamine, nor one for a recent bleak: pip install them. Nor for Clarabel, which CVXPY brings. -->
+  <exec_depend>python3-aiohttp</exec_depend>
   <exec_depend>python3-cvxpy-pip</exec_depend>
   <exec_depend>python3-defusedxml</exec_depend>
   <exec_depend>python3-filelock</exec_depend>
+  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-plotly</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>python3-zstandard</exec_depend>
 
   <export>
     <build_type>ament_cmake</build_type>

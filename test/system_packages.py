@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-DEBIAN_PACKAGES = {"dbus-daemon": "dbus"}
+DEBIAN_PACKAGES = {"dbus-daemon": "dbus", "chromium": "chromium", "ip": "iproute2"}
 
 
 def need(program):
