@@ -30,6 +30,10 @@ def test_every_encoding_and_line_end_gives_the_same_cells(read, mark, encoding, 
     assert read(text.encode(encoding)) == [["Größe", "Temp. °C"], ["1,5", "2"]]
 
 
+def test_a_stray_byte_spoils_only_its_own_cell(read):
+    assert read("Größe;".encode() + b"caf\xe9") == [["Größe", "caf\ufffd"]]
+
+
 @pytest.mark.parametrize("delimiter", ",;\t|")
 def test_the_data_rows_choose_the_delimiter_and_not_the_title(read, delimiter):
     row = ["1.5", "2.5"] if delimiter == "," else ["1,5", "2,5"]

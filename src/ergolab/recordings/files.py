@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -48,10 +49,16 @@ def _wide_encoding(start: bytes) -> str | None:
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 
-def _code_page(data: bytes) -> str:
-    """Windows' or the old Mac's, whichever gives more of the letters and signs that labs write."""
-    beyond_ascii = data.translate(None, bytes(range(128)))[:_SAMPLE_BYTES]
-    return max(("cp1252", "mac_roman"), key=lambda page: sum(map(beyond_ascii.decode(page, "replace").count, _LIKELY)))
+def _decode_legacy(data: bytes) -> str:
+    """UTF-8 with stray bytes, or the Windows or Mac code page: whichever gives most letters that labs write."""
+    sample = b" ".join(match[0] for match in islice(re.finditer(rb"[\x80-\xff]+", data), 10_000))
+    encodings = ("utf-8",) if data.startswith(codecs.BOM_UTF8) else ("cp1252", "utf-8", "mac_roman")
+
+    def likely_bytes(encoding: str) -> int:
+        text = sample.decode(encoding, "ignore")
+        return sum(text.count(letter) * len(letter.encode(encoding, "ignore")) for letter in _LIKELY)
+
+    return data.decode(max(encodings, key=likely_bytes), errors="replace")
 
 
 def decode(data: bytes, path: Path) -> str:
@@ -62,8 +69,10 @@ def decode(data: bytes, path: Path) -> str:
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data), errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+            text = _decode_legacy(data)
+    text = text.lstrip("\ufeff")
+    if (unpadded := text.rstrip("\0")).endswith(("\n", "\r", "\x1a")):
+        text = unpadded
     if "\0" in text or len(_CONTROL.findall(text[:1000])) > 10:
         raise ErgolabError(f"{path} is not text in an encoding that can be recognised; save it as UTF-8")
     # CR CR LF is what CR LF becomes when Windows writes it as text once more.
