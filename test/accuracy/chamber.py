@@ -9,7 +9,7 @@ from scipy.signal import welch
 from ergolab.estimators.chamber import calibrate
 from ergolab.estimators.trial import Trial
 from ergolab.physiology.gas import energy_kcal_min
-from ergolab.recordings.csv_tables import read_csv
+from ergolab.recordings.tables import read_table
 from ergolab.samples import HeartRate
 from ergolab.table import to_samples
 
@@ -109,8 +109,8 @@ def lags():
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) / "chamber"
-    stay = read_csv(folder / "room3_stay.csv")
-    infusion(read_csv(folder / "room1_infusion.csv"))
+    stay = read_table(folder / "room3_stay.csv").table
+    infusion(read_table(folder / "room1_infusion.csv").table)
     totals(stay)
     table_1()
     table_2(stay)

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from ergolab.errors import ErgolabError
-from ergolab.recordings.csv_tables import read_csv, write_csv
+from ergolab.recordings.csv_tables import write_csv
 from ergolab.recordings.files import replacing
+from ergolab.recordings.tables import read_table
 
 PLAIN = "time_s,power_w,belt\n0,100.5,\n1.5,,-2\n"
 
@@ -15,7 +16,7 @@ PLAIN = "time_s,power_w,belt\n0,100.5,\n1.5,,-2\n"
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "table.csv").write_bytes(text.encode(encoding))
-        return read_csv(tmp_path / "table.csv")
+        return read_table(tmp_path / "table.csv").table
 
     return read
 
@@ -39,14 +40,12 @@ def test_a_table_reads_the_same_however_it_was_saved(read, text, encoding, caplo
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "found nothing"),
-        ("t,belt\n0,1\n", "time_s among them; found 't', 'belt'"),
+        ("t,belt\n0,1\n", "'t' .* states no unit"),
         ("time_s,belt\n", "no row with a time"),
         ("time_s,belt,belt\n0,1,2\n", "two columns are named belt"),
-        ("time_s,belt\n0,1\n1,2,5\n", "line 3 has 3 cells"),
-        ('time_s,power_w\n0,"1,200"\n', "line 2, power_w: .* no thousands separator"),
-        ("time_s,belt\n0,\u22121\n", "line 2, belt: .* plain minus"),
-        ("time_s\0", "save it as UTF-8"),
+        ("time_s,belt\n0,1\n1,2,5\n", "row 3 has 3 cells"),
+        ('time_s,power_w\n0,"1,200"\n', "row 2, 'power_w' .* no thousands separator"),
+        ("time_s,belt\n0,(1)\n", "row 2, 'belt' .* plain minus"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cause(read, text, cause):
@@ -56,7 +55,7 @@ def test_a_bad_table_is_refused_with_its_cause(read, text, cause):
 
 def test_a_cell_that_is_no_number_is_missing_and_reported(read, caplog):
     np.testing.assert_equal(read("time_s,belt\n0,oops\n,3\n2,4\n"), {"time_s": [0, 2], "belt": [nan, 4]})
-    assert "line 2, belt: 'oops'" in caplog.text
+    assert "row 2, 'belt' (column 2) is no number" in caplog.text
     assert "1 rows with no time" in caplog.text
 
 

@@ -1,6 +1,6 @@
 """What every kind of recording offers."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -30,6 +30,8 @@ class Recording(Protocol):
 class TableRecording:
     table: Table
     profile: Profile = field(default_factory=Profile)
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """For each column, words for the file's column and unit that it was taken from."""
 
     @property
     def columns(self) -> set[str]:

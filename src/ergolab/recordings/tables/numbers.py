@@ -1,0 +1,79 @@
+"""Numbers as people and carts write them."""
+
+import re
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from ergolab.recordings.sheets import Cell
+from ergolab.table import Floats
+
+_NO_VALUE = re.compile(r"[-\u2013\u2014_.*\s]*|#?n/?a|null|none", re.IGNORECASE)
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_SPELT_OTHERWISE = re.compile(r"\([\d.,]+\)|\d[\d.,]*-")
+
+
+class UnclearNumberError(ValueError):
+    """Leaving out 1,670 or (0.25) would lose just the large or the negative values, and bias what is left."""
+
+    def __init__(self, position: int) -> None:
+        self.position = position
+
+
+def number(cell: Cell) -> float | None:
+    """One cell on its own, where a comma is a decimal mark."""
+    try:
+        return float(cell.replace(",", ".")) if isinstance(cell, str) else cell if isinstance(cell, float) else None
+    except ValueError:
+        return None
+
+
+def numbers(cells: Sequence[Any], delimiter: str, *, strict: bool) -> tuple[Floats, list[int]]:
+    """A column's values, and the positions of its text cells."""
+    try:
+        values = np.array([nan if cell == "" else float(cell) for cell in cells], dtype=float)
+        if delimiter == "," or not ((values >= 100).any() and (values < 10).any()):  # or 1.670 may follow 950
+            return values, []
+    except (ValueError, TypeError):
+        pass
+    texts = {at: _plain(cell) for at, cell in enumerate(cells) if isinstance(cell, str)}
+    grouping = _thousands_mark(list(texts.values()))
+    commas = [at for at, text in texts.items() if "," in text and number(text) is not None]
+    if strict and commas and not grouping and delimiter == ",":
+        if all(_GROUPED[","].fullmatch(texts[at]) for at in commas):
+            raise UnclearNumberError(commas[0])
+    values, unread = np.full(len(cells), nan), []
+    for at, cell in enumerate(cells):
+        text = texts.get(at, "")
+        if grouping and _GROUPED[grouping].fullmatch(text):
+            text = text.replace(grouping, "")
+        if (value := number(text or cell)) is not None:
+            values[at] = value
+        elif strict and _SPELT_OTHERWISE.fullmatch(text):
+            raise UnclearNumberError(at)
+        elif at not in texts or not _NO_VALUE.fullmatch(text):
+            unread.append(at)
+    return values, unread
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text.strip().replace("\u2212", "-"))
+
+
+def _thousands_mark(texts: list[str]) -> str:
+    """The mark that the column itself shows to part thousands: 1,670.5, or 1,670 beside 950."""
+    for mark, grouped in _GROUPED.items():
+        marked = [text for text in texts if mark in text and text[-1].isdigit() and text[0] in "+-0123456789"]
+        if not marked or not all(map(grouped.fullmatch, marked)):
+            continue
+        if any(number(text) is None for text in marked):
+            return mark
+        plain = [value for text in texts if mark not in text and (value := number(text)) is not None]
+        if plain and 100 <= max(plain) < 1000 and min(number(text) or 0 for text in marked) < 10:
+            return mark
+    return ""

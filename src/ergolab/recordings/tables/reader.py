@@ -1,0 +1,248 @@
+"""From the sheets of a file to one table."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from types import MappingProxyType
+
+import numpy as np
+
+from ergolab.errors import ErgolabError
+from ergolab.profile import Profile
+from ergolab.recordings.recording import TableRecording
+from ergolab.recordings.sheets import Cell, Sheet, read_sheets
+from ergolab.recordings.tables import choosing
+from ergolab.recordings.tables.choosing import MEASUREMENTS, Choice
+from ergolab.recordings.tables.facts import btps_factor, stated_facts, subject_of
+from ergolab.recordings.tables.headings import Meaning, meanings
+from ergolab.recordings.tables.layout import Block, blocks, headers_found
+from ergolab.recordings.tables.numbers import UnclearNumberError, numbers
+from ergolab.recordings.tables.rows import drop_notes, series
+from ergolab.recordings.tables.times import is_time, seconds, strictly_increasing
+from ergolab.recordings.tables.vocabulary import CLOCK_UNITS, squash, squash_unit
+from ergolab.table import Floats, Table
+
+log = logging.getLogger(__name__)
+
+_FACT_ROWS = 200
+
+
+def read_table(path: Path, columns: Mapping[str, str] = MappingProxyType({})) -> TableRecording:
+    """`columns` maps our names to the file's headers, such as "V'O2 [L/min]"; an empty header leaves one out."""
+    choosing.check_columns(columns)
+    sheets = read_sheets(path)
+    try:
+        block = _best_block(sheets, columns.get("time_s", ""))
+        return _Reading(path, block, stated_facts(_rows_beside(block, sheets)), columns).recording()
+    except ErgolabError as error:
+        raise ErgolabError(f"{path}: {error}") from error
+
+
+def _best_block(sheets: list[Sheet], time_header: str) -> Block:
+    wanted = choosing.header_and_unit(time_header)[0]
+
+    @lru_cache(4096)
+    def time_rank(text: str) -> int | None:
+        if text.strip().lower() == "time_s" or (wanted and squash(wanted) == squash(text.split("(")[0].split("[")[0])):
+            return -1
+        if wanted and squash(wanted) == squash(text):
+            return -1
+        return next((meaning.rank for meaning in meanings(0, [text]) if meaning.column == "time_s"), None)
+
+    def merit(block: Block) -> tuple[bool, int]:
+        known = {meaning.column for meaning in _meanings(block)} | (MEASUREMENTS & set(_names(block)))
+        return len(known) > 1, len(known) * len(block.rows)
+
+    found = sorted((block for sheet in sheets for block in blocks(sheet, time_rank)), key=merit, reverse=True)
+    if not found:
+        raise ErgolabError(
+            f"found no row with a time below a header that names it; name the time like "
+            f"{choosing.flag('time_s', 'HEADER', 's')}. Headers found: {headers_found(sheets)}"
+        )
+    if others := sum(_names(block) == _names(found[0]) for block in found[1:]):
+        log.warning("the file holds %d series with the same header; only the longest is read", others + 1)
+    return found[0]
+
+
+def _names(block: Block) -> list[str]:
+    return [lines[0].strip().lower() for lines in block.headings]
+
+
+def _meanings(block: Block) -> list[Meaning]:
+    return [meaning for index, lines in enumerate(block.headings) for meaning in meanings(index, lines)]
+
+
+def _rows_beside(block: Block, sheets: list[Sheet]) -> Iterator[list[Cell]]:
+    """Above the series, to its sides, below it, and on the other sheets."""
+    rows = block.sheet.rows
+    yield from rows[: block.header_row][:_FACT_ROWS]
+    yield from rows[block.header_row + 1 :][:30]
+    yield from rows[block.rows[-1] + 1 :][:_FACT_ROWS]
+    for sheet in sheets:
+        if sheet is not block.sheet:
+            yield from sheet.rows[:_FACT_ROWS]
+
+
+class _Reading:
+    def __init__(self, path: Path, block: Block, facts: dict[str, float | str], columns: Mapping[str, str]) -> None:
+        self._path, self._block, self._facts, self._columns = path, block, facts, columns
+        self._names = _names(block)
+        self._has_our_names = "time_s" in self._names
+        # A cart's file that was turned into a sheet has our names too, under the subject's facts.
+        self._is_export = not self._has_our_names or (bool(facts) and not block.sheet.delimiter)
+        self._parsed: dict[int, tuple[Floats, list[int]]] = {}
+
+    def recording(self) -> TableRecording:
+        self._check_widths()
+        time = self._time_meaning()
+        if self._is_export:
+            drop_notes(self._block, time.index)
+        times, how = self._times(time)
+        kept = series(self._path, self._block, times, may_go_back=not self._is_export)
+        table, origins = {"time_s": times[kept]}, {"time_s": str(Choice(time, 1, how))}
+        for column, choice in self._choices(time).items():
+            values = self._values(choice.meaning)[kept] * choice.factor
+            if self._is_export and column == "heart_rate_bpm":
+                values[values == 0] = np.nan
+            table[column], origins[column] = values, str(choice)
+            self._report_text(choice.meaning, np.intersect1d(self._parsed[choice.meaning.index][1], kept).tolist())
+        if len(table) == 1 and self._is_export:
+            raise ErgolabError(
+                f"found no measurement with values; name one like {choosing.flag('vo2_ml_min', 'HEADER', 'L/min')}. "
+                f"Headers found: {headers_found([self._block.sheet])}"
+            )
+        if self._is_export or not _may_be_from_a_bag(table):
+            table["time_s"] = strictly_increasing(table["time_s"])
+        subject = subject_of(self._facts)
+        if self._is_export and "vo2_ml_min" in table and subject.mass_kg is None:
+            log.warning("%s states no body mass; what is per kilogram needs one from a profile", self._path)
+        return TableRecording(table, Profile(subject), origins)
+
+    def _check_widths(self) -> None:
+        """In our own table, a cell too many is likely a decimal comma that has shifted the rest of its row."""
+        rows, width = self._block.sheet.rows, len(self._names)
+        if self._block.sheet.delimiter == "," or not self._is_export:
+            for at in self._block.rows:
+                if len(rows[at]) > width and any(map(is_time, rows[at][width:])):
+                    raise ErgolabError(f"row {at + 1} has {len(rows[at])} cells, but the header has {width}")
+
+    def _time_meaning(self) -> Meaning:
+        if "time_s" in self._columns:
+            return choosing.mapped("time_s", self._columns["time_s"], self._block.headings)
+        if self._has_our_names:
+            return Meaning("time_s", self._names.index("time_s"), "time_s", "time", "s")
+        first = self._block.sheet.rows[self._block.rows[0]]
+        options = [meaning for meaning in _meanings(self._block) if meaning.column == "time_s"]
+        options = [meaning for meaning in options if any(map(is_time, first[meaning.index : meaning.index + 1]))]
+        if not options:
+            raise ErgolabError(f"the time's heading is unclear; name it like {choosing.flag('time_s', 'HEADER', 's')}")
+        return min(options, key=lambda meaning: meaning.rank)
+
+    def _times(self, time: Meaning) -> tuple[Floats, str]:
+        plain = self._values(time)
+        known = plain[np.isfinite(plain)]
+        if len(known) > len(plain) / 2:
+            if not time.factor:
+                raise choosing.unclear_unit(time)
+            if squash_unit(time.unit) in CLOCK_UNITS.split() and len(known) > 1 and np.median(np.diff(known)) > 0.01:
+                raise choosing.unclear_unit(time, f"holds plain numbers, not {time.unit}")
+            if self._is_export and "time_s" not in self._columns and len(known) > 20 and 0 < np.ptp(known) < 0.1:
+                raise choosing.unclear_unit(time, "may hold a spreadsheet's fractions of a day, whose unit is d")
+        # Among clock times, a stray number with no unit is no time, unless it is 0.
+        plain = plain * time.factor if time.factor else np.where(plain == 0, 0, np.nan)
+        return seconds(self._block.cells(time.index), plain, time)
+
+    def _choices(self, time: Meaning) -> dict[str, Choice]:
+        given = {
+            column: choosing.mapped(column, text, self._block.headings)
+            for column, text in self._columns.items()
+            if text and column != "time_s"
+        }
+        used = {time.index, *(meaning.index for meaning in given.values())}
+        choices = {column: choosing.with_unit(meaning, self._values(meaning)) for column, meaning in given.items()}
+        ours = {meaning.column: Choice(meaning, 1, "") for meaning in self._named_as_ours(used)}
+        used |= {choice.meaning.index for column, choice in ours.items() if column in MEASUREMENTS}
+        found = self._recognised({"time_s", *self._columns, *ours}, used)
+        used = {choice.meaning.index for choice in found.values()}
+        choices |= found | {column: choice for column, choice in ours.items() if choice.meaning.index not in used}
+        return dict(sorted(choices.items(), key=lambda item: item[1].meaning.index))
+
+    def _named_as_ours(self, used: set[int]) -> Iterator[Meaning]:
+        seen = set()
+        for index, name in enumerate(self._names):
+            if not name or not (self._has_our_names or name in MEASUREMENTS or name.startswith("ref_")):
+                continue
+            if name in seen and name not in self._columns:
+                raise ErgolabError(f"two columns are named {name}; rename or remove one")
+            seen.add(name)
+            if index not in used and name not in self._columns and name != "time_s":
+                meaning = Meaning(name, index, name, name, "")
+                stated = replace(meaning, unit=self._block.headings[index][-1])
+                if stated.factor not in (None, 1) and len(self._block.headings[index]) > 1:
+                    raise choosing.unclear_unit(stated, f"has the unit {stated.unit!r} below it")
+                if (
+                    self._has_values(meaning)
+                    or not (self._is_export or self._parsed[index][1])
+                    or self._is_spoilt(meaning)
+                ):
+                    yield meaning
+
+    def _recognised(self, settled: set[str], used: set[int]) -> dict[str, Choice]:
+        options: dict[str, list[Meaning]] = {}
+        for meaning in _meanings(self._block):
+            if meaning.column not in settled and meaning.index not in used and self._has_values(meaning):
+                options.setdefault(meaning.column, []).append(meaning)
+        factor = btps_factor(self._facts)
+        found = {column: choosing.choose(each, self._values, factor) for column, each in options.items()}
+        choices = {column: choice for column, choice in found.items() if choice}
+        if "o2_out_pct" not in choices:  # a room may well be empty
+            choosing.check_sizes(choices, self._values)
+        if "flow_in_l_min" in choices and "flow_out_l_min" in choices:
+            inflow, outflow = choices["flow_in_l_min"], choices["flow_out_l_min"]
+            into, out = (np.nanmedian(self._values(flow.meaning)) * flow.factor for flow in (inflow, outflow))
+            if not 0.5 * into < out < 2 * into:
+                lesser = choices.pop("flow_out_l_min" if out < into else "flow_in_l_min")
+                log.warning(
+                    "%s: left out %s: it is too small to be the flow through the room", self._path, lesser.meaning
+                )
+        return choices
+
+    def _is_spoilt(self, meaning: Meaning) -> bool:
+        """A measurement that holds only text is kept, so that it is reported."""
+        return meaning.column in MEASUREMENTS and not self._is_export
+
+    def _has_values(self, meaning: Meaning) -> bool:
+        values = self._values(meaning)
+        return bool((np.isfinite(values) & ((values != 0) | (not self._is_export))).any())
+
+    def _values(self, meaning: Meaning) -> Floats:
+        if meaning.index not in self._parsed:
+            cells = self._block.cells(meaning.index)
+            try:
+                strict = meaning.column in MEASUREMENTS
+                self._parsed[meaning.index] = numbers(cells, self._block.sheet.delimiter, strict=strict)
+            except UnclearNumberError as error:
+                raise ErgolabError(
+                    f"row {self._block.rows[error.position] + 1}, {meaning}: cannot read {cells[error.position]!r}; "
+                    "write numbers like -1234.5, with a plain minus in front and no thousands separator"
+                ) from error
+        return self._parsed[meaning.index][0]
+
+    def _report_text(self, meaning: Meaning, positions: list[int]) -> None:
+        """The text itself is not shown: it could be a name."""
+        if positions:
+            row = self._block.rows[int(positions[0])] + 1
+            log.warning(
+                "%s: row %d, %s is no number; %d such cells left empty", self._path, row, meaning, len(positions)
+            )
+
+
+def _may_be_from_a_bag(table: Table) -> bool:
+    """A bag's stamps stay as recorded. Its table has raw signals, topics' columns, loops, or rows of several topics."""
+    steps = np.diff(table["time_s"])
+    shared = np.flatnonzero(steps == 0)
+    differ = any((np.isnan(values[shared]) != np.isnan(values[shared + 1])).any() for values in table.values())
+    is_raw = any("." in name or name in ("contact", "belt", "acc_x_m_s2") for name in table)
+    return is_raw or differ or bool((steps < 0).any())
