@@ -109,7 +109,7 @@ def test_the_subjects_facts_are_taken_but_not_the_name(read, caplog):
 def test_a_text_cell_is_one_missing_value_reported_by_row_and_column(read, caplog):
     found = read("t (s),VT (L),HR\n1,0.5,0\n2,>.39,70\n3,0.7,71\n")
     assert_table(found, {"time_s": [1, 2, 3], "tidal_volume_l": [0.5, nan, 0.7], "heart_rate_bpm": [nan, 70, 71]})
-    assert "row 3, 'VT' (column 2) is no number" in caplog.text
+    assert "row 3, 'VT (L)' (column 2) is no number" in caplog.text
 
 
 def test_ventilation_at_stpd_is_converted_or_left_out(read, caplog):

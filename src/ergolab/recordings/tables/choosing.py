@@ -103,7 +103,9 @@ def _high_value(values: Floats) -> float:
 def choose(options: list[Meaning], values_of: Callable[[Meaning], Floats], btps_factor: float | None) -> Choice | None:
     """The best of the columns that could hold one quantity."""
     column = options[0].column
-    choices, doubts, warnings = [], [], []
+    choices: list[Choice] = []
+    doubts: list[ErgolabError] = []
+    warnings: list[ErgolabError] = []
     for meaning in options:
         try:
             if meaning.needs_unit and not meaning.unit:

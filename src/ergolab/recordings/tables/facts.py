@@ -19,17 +19,18 @@ _LABELS = {
     "pressionbarometrique",
 }
 _FACTS = {label: fact for fact, labels in _LABELS.items() for label in labels.split()}
-_UNITS = {
+_UNITS: dict[str, dict[str, float]] = {
     "age_years": dict.fromkeys(("", "y", "yr", "yrs", "years", "jahre", "j", "ans", "ar"), 1.0),
     "height_cm": {"": 1, "cm": 1, "m": 100, "in": 2.54, "inch": 2.54, "inches": 2.54},
     "mass_kg": {"": 1, "kg": 1, "lb": 0.45359237, "lbs": 0.45359237},
     "btps_factor": {"": 1},
     "pressure_mmhg": {"mmhg": 1, "hpa": 0.750062, "mbar": 0.750062, "kpa": 7.50062},
 }
-_SEXES = {
-    **dict.fromkeys(["m", "male", "man", "mannlich", "maennlich", "homme", "masculin", "mann", "mand"], "male"),
-    **dict.fromkeys(["f", "w", "k", "female", "woman", "weiblich", "femme", "feminin", "kvinne", "kvinna", "kvinde"], "female"),
+_WORDS_FOR_SEX = {
+    "male": "m male man mannlich maennlich homme masculin mann mand",
+    "female": "f w k female woman weiblich femme feminin kvinne kvinna kvinde",
 }
+_SEXES = {word: sex for sex, words in _WORDS_FOR_SEX.items() for word in words.split()}
 _PRIVATE = re.compile(r".*(name|navn|namn|birth|geburt|naissance|fodsel|fodelse).*|nom|prenom|patient|subject|dob")
 
 

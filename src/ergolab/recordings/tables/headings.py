@@ -33,7 +33,7 @@ class Meaning:
 
 
 def meanings(index: int, lines: Sequence[str]) -> Iterator[Meaning]:
-    """The quantities that a heading could name. Its lines may hold more of the name, the gas conditions and the unit."""
+    """The quantities that a heading could name. Its lines may hold more of the name, conditions and the unit."""
     text = "\n".join(line[:_LONGEST_HEADING] for line in lines)
     conditions = found[0].upper() if (found := _CONDITIONS.search(text)) else ""
     text = re.sub(r"\(([^()]*)\)(?=/)|(?<=/)\(([^()]*)\)", r"\1\2", _CONDITIONS.sub("", text))  # (mL/min)/kg
@@ -54,7 +54,7 @@ def meanings(index: int, lines: Sequence[str]) -> Iterator[Meaning]:
                 unit = next((unit for unit in ("sec", "sek", "min") if name.startswith(unit)), "")
             matches.append(Meaning(column, index, lines[0].strip(), name, unit, rank, needs_unit, conditions))
         if matches:
-            yield from [match for match in matches if match.factor] or matches[:1]
+            yield from [match for match in matches if match.factor] or [min(matches, key=lambda m: m.needs_unit)]
             return
 
 

@@ -44,9 +44,9 @@ def numbers(cells: Sequence[Any], delimiter: str, *, strict: bool) -> tuple[Floa
     texts = {at: _plain(cell) for at, cell in enumerate(cells) if isinstance(cell, str)}
     grouping = _thousands_mark(list(texts.values()))
     commas = [at for at, text in texts.items() if "," in text and number(text) is not None]
-    if strict and commas and not grouping and delimiter == ",":
-        if all(_GROUPED[","].fullmatch(texts[at]) for at in commas):
-            raise UnclearNumberError(commas[0])
+    may_be_thousands = commas and delimiter == "," and all(_GROUPED[","].fullmatch(texts[at]) for at in commas)
+    if strict and may_be_thousands and not grouping:
+        raise UnclearNumberError(commas[0])
     values, unread = np.full(len(cells), nan), []
     for at, cell in enumerate(cells):
         text = texts.get(at, "")

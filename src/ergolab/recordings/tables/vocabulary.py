@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-_LETTERS = str.maketrans({"ø": "o", "æ": "ae"})
+_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "°": "deg"})
 
 
 def squash(text: str) -> str:
@@ -85,14 +85,24 @@ QUANTITIES = {
     "heart_rate_bpm": Quantity(
         "heartrate hr hf fc herzfrequenz frequencecardiaque freqcard hjertefrekvens hjartfrekvens frecuenciacardiaca "
         "hartslag syke pulse puls pouls ecghr hrecg polarhr",
-        _units((1, f"{_PER_MINUTE} beatsmin beatmin smin schlagemin slagmin slmin battmin batmin btmin lpm")),
+        _units(
+            (
+                1,
+                f"{_PER_MINUTE} beatsmin beatmin smin schlagemin slagmin slmin battmin batmin btmin pmin pulsmin latmin spm lpm",
+            )
+        ),
         "bpm",
     ),
     "breath_rate_per_min": Quantity(
         "breathrate rf bf af fr fb breathingfrequency breathfrequency breathingrate respiratoryrate respirationrate "
         "respiratoryfrequency resprate atemfrequenz frequencerespiratoire pustefrekvens andningsfrekvens "
         "respirationsfrekvens rr? br? f?",
-        _units((1, f"{_PER_MINUTE} brmin brpm breathsmin breathmin cmin cyclesmin respmin azmin rpm")),
+        _units(
+            (
+                1,
+                f"{_PER_MINUTE} brmin brpm breathsmin breathmin cmin cyclesmin respmin azmin atmin andetagmin pustmin rpm",
+            )
+        ),
         "1/min",
         is_minor=True,
     ),
