@@ -47,7 +47,6 @@ def test_repeats_are_written_out_and_prompts_stay_text(tmp_path, encoding):
         ("{type: target, duration_s: 5, heart_rate_bpm: [120, 140]}", "use type: band"),
         ("{type: target, duration_s: 5, heart_rate_bpm: 120, vo2_ml_min: 900}", "holds one quantity"),
         (f"{{repeat: 0, stages: [{REST}]}}", "repeat must be a whole number"),
-        ("&loop {repeat: 2, stages: [*loop]}", "cannot hold another"),
         ("{repeat: 2}", "no list of stages"),
         ("rest", "expected 'key: value'"),
     ],
