@@ -33,16 +33,16 @@ def number(cell: Cell) -> float | None:
         return None
 
 
-def numbers(cells: Sequence[Any], delimiter: str, *, strict: bool) -> tuple[Floats, list[int]]:
-    """A column's values, and the positions of its text cells."""
+def numbers(cells: Sequence[Any], delimiter: str, *, strict: bool, in_hundreds: bool) -> tuple[Floats, list[int]]:
+    """A column's values, and the positions of its text cells. `in_hundreds`: 1.670 beside 950 means 1670."""
     try:
         values = np.array([nan if cell == "" else float(cell) for cell in cells], dtype=float)
-        if delimiter == "," or not ((values >= 100).any() and (values < 10).any()):  # or 1.670 may follow 950
+        if delimiter == "," or not (in_hundreds and (values >= 100).any() and (values < 10).any()):
             return values, []
     except (ValueError, TypeError):
         pass
     texts = {at: _plain(cell) for at, cell in enumerate(cells) if isinstance(cell, str)}
-    grouping = _thousands_mark(list(texts.values()))
+    grouping = _thousands_mark(list(texts.values()), in_hundreds)
     commas = [at for at, text in texts.items() if "," in text and number(text) is not None]
     may_be_thousands = commas and delimiter == "," and all(_GROUPED[","].fullmatch(texts[at]) for at in commas)
     if strict and may_be_thousands and not grouping:
@@ -65,7 +65,7 @@ def _plain(text: str) -> str:
     return re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text.strip().replace("\u2212", "-"))
 
 
-def _thousands_mark(texts: list[str]) -> str:
+def _thousands_mark(texts: list[str], in_hundreds: bool) -> str:
     """The mark that the column itself shows to part thousands: 1,670.5, or 1,670 beside 950."""
     for mark, grouped in _GROUPED.items():
         marked = [text for text in texts if mark in text and text[-1].isdigit() and text[0] in "+-0123456789"]
@@ -74,6 +74,6 @@ def _thousands_mark(texts: list[str]) -> str:
         if any(number(text) is None for text in marked):
             return mark
         plain = [value for text in texts if mark not in text and (value := number(text)) is not None]
-        if plain and 100 <= max(plain) < 1000 and min(number(text) or 0 for text in marked) < 10:
+        if in_hundreds and plain and 100 <= max(plain) < 1000 and min(number(text) or 0 for text in marked) < 10:
             return mark
     return ""

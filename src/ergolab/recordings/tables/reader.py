@@ -19,7 +19,7 @@ from ergolab.recordings.tables.facts import btps_factor, stated_facts, subject_o
 from ergolab.recordings.tables.headings import Meaning, meanings
 from ergolab.recordings.tables.layout import Block, blocks, headers_found
 from ergolab.recordings.tables.numbers import UnclearNumberError, numbers
-from ergolab.recordings.tables.rows import drop_notes, series
+from ergolab.recordings.tables.rows import Positions, drop_notes, series
 from ergolab.recordings.tables.times import is_time, seconds, strictly_increasing
 from ergolab.recordings.tables.vocabulary import CLOCK_UNITS, squash, squash_unit
 from ergolab.table import Floats, Table
@@ -27,6 +27,7 @@ from ergolab.table import Floats, Table
 log = logging.getLogger(__name__)
 
 _FACT_ROWS = 200
+_IN_HUNDREDS = ("vo2_ml_min", "vco2_ml_min", "tidal_volume_l", "power_w")
 
 
 def read_table(path: Path, columns: Mapping[str, str] = MappingProxyType({})) -> TableRecording:
@@ -107,7 +108,7 @@ class _Reading:
             if self._is_export and column == "heart_rate_bpm":
                 values[values == 0] = np.nan
             table[column], origins[column] = values, str(choice)
-            self._report_text(choice.meaning, np.intersect1d(self._parsed[choice.meaning.index][1], kept).tolist())
+            self._report_text(choice.meaning, kept)
         if len(table) == 1 and self._is_export:
             raise ErgolabError(
                 f"found no measurement with values; name one like {choosing.flag('vo2_ml_min', 'HEADER', 'L/min')}. "
@@ -221,8 +222,10 @@ class _Reading:
         if meaning.index not in self._parsed:
             cells = self._block.cells(meaning.index)
             try:
-                strict = meaning.column in MEASUREMENTS
-                self._parsed[meaning.index] = numbers(cells, self._block.sheet.delimiter, strict=strict)
+                strict, in_hundreds = meaning.column in MEASUREMENTS, meaning.column in _IN_HUNDREDS
+                self._parsed[meaning.index] = numbers(
+                    cells, self._block.sheet.delimiter, strict=strict, in_hundreds=in_hundreds
+                )
             except UnclearNumberError as error:
                 raise ErgolabError(
                     f"row {self._block.rows[error.position] + 1}, {meaning}: cannot read {cells[error.position]!r}; "
@@ -230,10 +233,11 @@ class _Reading:
                 ) from error
         return self._parsed[meaning.index][0]
 
-    def _report_text(self, meaning: Meaning, positions: list[int]) -> None:
+    def _report_text(self, meaning: Meaning, kept: Positions) -> None:
         """The text itself is not shown: it could be a name."""
-        if positions:
-            row = self._block.rows[int(positions[0])] + 1
+        unread = self._parsed[meaning.index][1]
+        if unread and (positions := np.array(unread)[np.isin(unread, kept)].tolist()):
+            row = self._block.rows[positions[0]] + 1
             log.warning(
                 "%s: row %d, %s is no number; %d such cells left empty", self._path, row, meaning, len(positions)
             )

@@ -86,10 +86,11 @@ QUANTITIES = {
         "heartrate hr hf fc herzfrequenz frequencecardiaque freqcard hjertefrekvens hjartfrekvens frecuenciacardiaca "
         "hartslag syke pulse puls pouls ecghr hrecg polarhr",
         _units(
+            (1, f"{_PER_MINUTE} beatsmin beatmin smin schlagemin slagmin slmin battmin batmin btmin"),
             (
                 1,
-                f"{_PER_MINUTE} beatsmin beatmin smin schlagemin slagmin slmin battmin batmin btmin pmin pulsmin latmin spm lpm",
-            )
+                "pmin pulsmin latmin spm lpm",
+            ),
         ),
         "bpm",
     ),
@@ -98,10 +99,11 @@ QUANTITIES = {
         "respiratoryfrequency resprate atemfrequenz frequencerespiratoire pustefrekvens andningsfrekvens "
         "respirationsfrekvens rr? br? f?",
         _units(
+            (1, f"{_PER_MINUTE} brmin brpm breathsmin breathmin cmin cyclesmin respmin azmin"),
             (
                 1,
-                f"{_PER_MINUTE} brmin brpm breathsmin breathmin cmin cyclesmin respmin azmin atmin andetagmin pustmin rpm",
-            )
+                "atmin andetagmin pustmin rpm",
+            ),
         ),
         "1/min",
         is_minor=True,
