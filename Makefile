@@ -19,7 +19,7 @@ sim: venv
 
 test: venv
 	.venv/bin/python test/system_packages.py
-	.venv/bin/pytest -n 3
+	.venv/bin/pytest -n 4 --dist worksteal
 
 bench: venv
 	@status=0; for file in test/benchmarks/bench_*.py; do .venv/bin/python $$file || status=1; done; exit $$status
