@@ -43,3 +43,10 @@ def test_a_mistake_is_refused_with_its_file_and_cause(tmp_path, text, cause):
     (tmp_path / "anna.yaml").write_text(text, encoding="utf-8")
     with pytest.raises(ErgolabError, match=f"anna.yaml: .*{cause}"):
         load_profile(tmp_path / "anna.yaml")
+
+
+@pytest.mark.parametrize(("text", "warns"), [("", True), ("format: 1\n", True), ("subject: {mass_kg: 60}", False)])
+def test_only_an_empty_profile_loads_with_a_warning(tmp_path, caplog, text, warns):
+    (tmp_path / "anna.yaml").write_text(text, encoding="utf-8")
+    load_profile(tmp_path / "anna.yaml")
+    assert ("anna.yaml states no fact" in caplog.text) == warns

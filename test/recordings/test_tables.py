@@ -140,3 +140,28 @@ def test_a_doubt_stops_the_reading_and_its_flag_settles_it(read, text, cure, exp
 def test_a_time_that_is_years_off_is_left_out(read, caplog):
     assert_table(read("time_s,belt\n0,1\n1.7e9,2\n2,3\n"), {"time_s": [0, 2], "belt": [1, 3]})
     assert "years off, the first in row 3" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("time_s,HR\n1O,70\n30,80\n90,95\n", "1 rows with no time, the first in row 2"),
+        ("t,HR\ns,bpm\n,70\n30,80\n90,95\n", "1 rows with no time, the first in row 3"),
+        ("t [s],VO2 [mL/kg/min],HR\n30,13,80\n90,17,95\n", "(column 2): it is per kilogram"),
+        ("t [s],Power,HR\n30,50 W,80\n90,75 W,95\n", "(column 2): its cells hold more than a number"),
+    ],
+)
+def test_what_is_left_out_is_named_in_a_warning(read, caplog, text, warning):
+    assert_table(read(text), {"time_s": [30, 90], "heart_rate_bpm": [80, 95]})
+    assert warning in caplog.text
+
+
+def test_a_unit_inside_the_times_is_named_as_the_cause(read):
+    with pytest.raises(ErgolabError, match="row 2 has a unit inside its time, '12 s'"):
+        read("Time,HR\n12 s,80\n13 s,81\n")
+
+
+@pytest.mark.parametrize("rows", ["1;80\n2;inf\n", "1;80,0\n2;-Infinity\n", "1;80\n2;1e999\n"])
+def test_infinity_is_a_missing_value_with_a_warning(read, caplog, rows):
+    assert_table(read("time_s;heart_rate_bpm\n" + rows), {"time_s": [1, 2], "heart_rate_bpm": [80, nan]})
+    assert "row 3, 'heart_rate_bpm' (column 2) is no number" in caplog.text

@@ -1,6 +1,7 @@
 """Profiles as YAML files."""
 
 import json
+import logging
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,13 +16,18 @@ from ergolab.profile import Profile, Subject
 from ergolab.recordings.documents import mapping, parse_document, within
 from ergolab.recordings.files import read_text, replacing
 
+log = logging.getLogger(__name__)
+
 FORMAT = 1
 
 
 def load_profile(path: str | Path) -> Profile:
     text = read_text(Path(path))
     with within(path):
-        return parse_profile(text)
+        profile = parse_profile(text)
+    if profile == Profile():
+        log.warning("%s states no fact and no calibration; check that it is the right profile", path)
+    return profile
 
 
 def parse_profile(text: str) -> Profile:

@@ -9,6 +9,7 @@ from ergolab.recordings.tables.facts import is_private_label
 from ergolab.recordings.tables.numbers import number
 from ergolab.recordings.tables.times import is_time
 
+_TIME_WITH_UNIT = re.compile(r"\d[\d.,:]{0,15}\s?(ms|s|se[ck]|min|h)\w{0,6}\.?", re.IGNORECASE)
 _HEADER_ROWS = 8
 """At most this many rows, blank ones included, lie between a header's first row and the data."""
 
@@ -45,7 +46,8 @@ def blocks(sheet: Sheet, time_rank: Callable[[str], int | None]) -> Iterator[Blo
             if block:
                 yield block
             column, start = found
-            block, at = Block(sheet, at, _headings(sheet.rows[at:start], column)), start - 1
+            untimed = [above for above in range(at + 1, start) if _holds_values(sheet.rows[above], column)]
+            block, at = Block(sheet, at, _headings(sheet.rows[at:start], column), untimed_rows=untimed), start - 1
         elif block and any(cell != "" for cell in row[column:]):
             block.untimed_rows.append(at)
         at += 1
@@ -78,13 +80,28 @@ def _first_data_row(sheet: Sheet, header_row: int, column: int) -> int | None:
     return next((at for at, row in below if is_time(_cell(row, column))), None)
 
 
+def _holds_values(row: list[Cell], time_column: int) -> bool:
+    return any(number(cell) is not None for cell in row[time_column:][:4])
+
+
 def _headings(rows: list[list[Cell]], time_column: int) -> list[list[str]]:
     """A row of values with no time is no part of the header, though it lies above the first time."""
-    more = [row for row in rows[1:] if all(number(cell) is None for cell in row[time_column:][:4])]
+    more = [row for row in rows[1:] if not _holds_values(row, time_column)]
     return [
         [str(cell), *(str(row[index]) for row in more if _is_text(_cell(row, index)))]
         for index, cell in enumerate(rows[0])
     ]
+
+
+def time_with_unit(sheets: list[Sheet], time_rank: Callable[[str], int | None]) -> tuple[int, str] | None:
+    """The row and text of a cell like "12 s" below a time's heading."""
+    for sheet in sheets:
+        for at, row in enumerate(sheet.rows[:500]):
+            for column in (index for index, cell in enumerate(row) if time_rank(str(cell)) is not None):
+                for below, cells in enumerate(sheet.rows[at + 1 : at + 1 + _HEADER_ROWS], at + 1):
+                    if _TIME_WITH_UNIT.fullmatch(text := str(_cell(cells, column)).strip()):
+                        return below, text
+    return None
 
 
 def headers_found(sheets: list[Sheet]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from math import nan
+from math import isinf, nan
 from typing import Any
 
 import numpy as np
@@ -34,11 +34,12 @@ def number(cell: Cell) -> float | None:
 
 
 def numbers(cells: Sequence[Any], delimiter: str, *, strict: bool, in_hundreds: bool) -> tuple[Floats, list[int]]:
-    """A column's values, and the positions of its text cells. `in_hundreds`: 1.670 beside 950 means 1670."""
+    """A column's values, and the positions of text and infinities. `in_hundreds`: 1.670 beside 950 means 1670."""
     try:
         values = np.array([nan if cell == "" else float(cell) for cell in cells], dtype=float)
         if delimiter == "," or not (in_hundreds and (values >= 100).any() and (values < 10).any()):
-            return values, []
+            infinite = np.isinf(values)
+            return np.where(infinite, nan, values), np.flatnonzero(infinite).tolist()
     except (ValueError, TypeError):
         pass
     texts = {at: _plain(cell) for at, cell in enumerate(cells) if isinstance(cell, str)}
@@ -52,7 +53,7 @@ def numbers(cells: Sequence[Any], delimiter: str, *, strict: bool, in_hundreds: 
         text = texts.get(at, "")
         if grouping and _GROUPED[grouping].fullmatch(text):
             text = text.replace(grouping, "")
-        if (value := number(text or cell)) is not None:
+        if (value := number(text or cell)) is not None and not isinf(value):
             values[at] = value
         elif strict and _SPELT_OTHERWISE.fullmatch(text):
             raise UnclearNumberError(at)

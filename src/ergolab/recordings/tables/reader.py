@@ -1,6 +1,7 @@
 """From the sheets of a file to one table."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -17,7 +18,7 @@ from ergolab.recordings.tables import choosing
 from ergolab.recordings.tables.choosing import MEASUREMENTS, Choice
 from ergolab.recordings.tables.facts import btps_factor, stated_facts, subject_of
 from ergolab.recordings.tables.headings import Meaning, meanings
-from ergolab.recordings.tables.layout import Block, blocks, headers_found
+from ergolab.recordings.tables.layout import Block, blocks, headers_found, time_with_unit
 from ergolab.recordings.tables.numbers import UnclearNumberError, numbers
 from ergolab.recordings.tables.rows import Positions, drop_notes, series
 from ergolab.recordings.tables.times import is_time, seconds, strictly_increasing
@@ -57,6 +58,11 @@ def _best_block(sheets: list[Sheet], time_header: str) -> Block:
         return len(known) > 1, len(known) * len(block.rows)
 
     found = sorted((block for sheet in sheets for block in blocks(sheet, time_rank)), key=merit, reverse=True)
+    if not found and (cell := time_with_unit(sheets, time_rank)):
+        raise ErgolabError(
+            f"row {cell[0] + 1} has a unit inside its time, {cell[1]!r}; "
+            "keep only the number in each cell, and put the unit in the heading, like 'Time [s]'"
+        )
     if not found:
         raise ErgolabError(
             f"found no row with a time below a header that names it; name the time like "
@@ -109,6 +115,7 @@ class _Reading:
                 values[values == 0] = np.nan
             table[column], origins[column] = values, str(choice)
             self._report_text(choice.meaning, kept)
+        self._report_left_out({*table, *self._columns})
         if len(table) == 1 and self._is_export:
             raise ErgolabError(
                 f"found no measurement with values; name one like {choosing.flag('vo2_ml_min', 'HEADER', 'L/min')}. "
@@ -232,6 +239,29 @@ class _Reading:
                     "write numbers like -1234.5, with a plain minus in front and no thousands separator"
                 ) from error
         return self._parsed[meaning.index][0]
+
+    def _report_left_out(self, settled: set[str]) -> None:
+        """Quantities that the file holds, but only in a form that is not read."""
+        for meaning in _meanings(self._block):
+            if meaning.column not in settled and meaning.index in self._parsed and not self._has_values(meaning):
+                cells = self._block.cells(meaning.index)
+                if any(str(cells[at]).strip()[:1].isdigit() for at in self._parsed[meaning.index][1]):
+                    log.warning(
+                        "%s: left out %s: its cells hold more than a number; put any unit in the heading",
+                        self._path,
+                        meaning,
+                    )
+        for index, lines in enumerate(self._block.headings):
+            found = re.match(r"(?:rel[a-z]*)?(vc?o2).*kg", squash("".join(lines)))
+            if found and self._is_export and f"{found[1]}_ml_min" not in settled:
+                meaning = Meaning("", index, lines[0].strip(), "", "")
+                if self._has_values(meaning):
+                    log.warning(
+                        "%s: left out %s: it is per kilogram; multiply it by the body mass, in a column %s_ml_min",
+                        self._path,
+                        meaning,
+                        found[1],
+                    )
 
     def _report_text(self, meaning: Meaning, kept: Positions) -> None:
         """The text itself is not shown: it could be a name."""
