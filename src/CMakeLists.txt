@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(ergolab NONE)
 
 set(nodes
-  simulator replay recorder
+  simulator replay recorder web
   strap bike treadmill power_meter witmotion polar_imu wearable bridge
   protocol controller safety interaction assist cost
   posture breathing basal energy response chamber)

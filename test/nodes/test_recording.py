@@ -4,10 +4,11 @@ import time
 
 import numpy as np
 import pytest
-from ergolab_msgs.msg import HeartRate
+from ergolab_msgs.msg import ErgometerState, HeartRate
 from nodes.harness import seconds, stamped, wait_until
 from rclpy.qos import qos_profile_sensor_data
 from rosbags.highlevel import AnyReader
+from std_srvs.srv import Trigger
 
 from ergolab import __version__
 from ergolab.nodes.setups import load_setup
@@ -89,3 +90,15 @@ def test_a_second_estimator_is_recorded_and_converted_under_its_own_topic(lab):
     lab.ergolab("up", "two.yaml", "--duration", 5, "--speed", 100, "--record", "bag").ends_cleanly()
     table = open_recording(lab.folder / "bag").table
     assert np.isfinite(table["paper_energy.valid"]).sum() == np.isfinite(table["energy.valid"]).sum() == 6
+
+
+def test_a_recorder_without_a_folder_records_between_its_services(lab):
+    lab.run("recorder")
+    lab.run("simulator", "-p", "sensors:=[ergometer/state]")
+    states = lab.listen(ErgometerState, "ergometer/state")
+    assert not lab.call(Trigger, "recorder/stop").success
+    folder = lab.call(Trigger, "recorder/start").message.removeprefix("recording to ")
+    seen = len(states)
+    wait_until(lambda: len(states) > seen + 4)
+    assert lab.call(Trigger, "recorder/stop").message == f"saved {folder}"
+    assert read_bag(lab.folder / folder)["/ergometer/state"]

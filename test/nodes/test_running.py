@@ -25,6 +25,7 @@ ARGUMENTS = {
     "replay": ["-p", "input:=rest.csv"],
     "recorder": ["-p", "directory:=bag"],
     "bridge": ["-p", "file:=rest.csv"],
+    "web": ["-p", "port:=0"],
     "chamber": ["-p", "volume_l:=9000"],
 }
 STOPS = {"SIGINT": [signal.SIGINT], "SIGTERM": [signal.SIGTERM], "twice": [signal.SIGINT, signal.SIGINT]}

@@ -16,6 +16,7 @@ def up(
     profile: Annotated[str, typer.Option(metavar="FILE", help="The subject's profile.")] = "",
     recording: Annotated[str, typer.Option("--input", metavar="REC", help="The table or bag to replay.")] = "",
     protocol: Annotated[str, typer.Option(metavar="FILE", help="A protocol to run: a path or a shipped name.")] = "",
+    web: Annotated[bool, typer.Option("--web", help="Serve the live page.")] = False,
     simulate: Annotated[bool, typer.Option("--simulate", help="Put the simulator in the devices' place.")] = False,
     namespace: Annotated[str, typer.Option(metavar="NS", help="Run as one station of several.")] = "",
     settings: Annotated[
@@ -37,6 +38,7 @@ def up(
         profile=profile,
         input=recording,
         protocol=protocol,
+        web=web,
         simulate=simulate,
         speed=speed,
         duration_s=duration,
@@ -48,5 +50,5 @@ def up(
     stop.ignore_further_signals()
     print_summary(board)
     for health in board.health.values():
-        if "directory" in health.values:
-            print(f"Recorded to {health.values['directory']}")
+        if folders := health.values.get("recorded"):
+            print(f"Recorded to {folders}")

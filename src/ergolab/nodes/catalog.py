@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 SOURCES = ("simulator", "replay")
 DRIVERS = (*DEVICES, "bridge")
 CONTROL = ("protocol", "controller", "safety", "interaction", "assist", "cost")
-NODES = (*SOURCES, *DRIVERS, *OUTPUT_TOPIC, *CONTROL, "recorder")
+NODES = (*SOURCES, *DRIVERS, *OUTPUT_TOPIC, *CONTROL, "recorder", "web")
 
 
 def node_class(kind: str) -> "type[LabNode[Any]]":
@@ -27,5 +27,6 @@ def node_class(kind: str) -> "type[LabNode[Any]]":
         from ergolab.nodes.driver import driver_node
 
         return driver_node(kind)
-    found: type[LabNode[Any]] = getattr(import_module(f"ergolab.nodes.{kind}"), f"{kind.title()}Node")
+    module = "ergolab.views.web.node" if kind == "web" else f"ergolab.nodes.{kind}"  # a view that is a node
+    found: type[LabNode[Any]] = getattr(import_module(module), f"{kind.title()}Node")
     return found

@@ -28,6 +28,7 @@ _ARGUMENTS = {
     "speed": "Run seconds per real second, for simulation and replay.",
     "duration": "Stop after this many seconds of run time.",
     "simulate": "true to put the simulator in the devices' place.",
+    "web": "true to serve the live page.",
     "params_file": "A ROS parameter file that overrides the setup.",
     "use_sim_time": "true to take the time from /clock.",
 }
@@ -46,6 +47,7 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
     setup = setup.simulated() if _switch(given, "simulate") else setup
     options = Options(
         **{name: given[name] for name in ("namespace", "profile", "record", "input", "protocol")},
+        web=_switch(given, "web"),
         speed=given["speed"] or None,
         duration_s=given["duration"] or None,
         overrides=overrides_by_node(Path(params_file), setup, namespace) if params_file else {},

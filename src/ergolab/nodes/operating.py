@@ -16,6 +16,8 @@ SERVICES = {
     "pause": "protocol/pause",
     "skip": "protocol/skip",
     "zero": "posture/zero",
+    "record": "recorder/start",
+    "end_recording": "recorder/stop",
 }
 
 

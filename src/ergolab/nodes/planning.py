@@ -31,6 +31,7 @@ class Options:
     input: str = ""
     protocol: str = ""
     simulate: bool = False
+    web: bool = False
     speed: float | str | None = None
     duration_s: float | str | None = None
     overrides: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
@@ -51,9 +52,10 @@ def plan(setup: Setup, options: Options) -> Setup:
         raise ErgolabError("a simulation or replay must never reach a real machine; take one of them out of the setup")
     if options.protocol:
         nodes = with_protocol(nodes, options.protocol)
+    for kind, wanted in (("web", options.web), ("recorder", options.record or options.web)):
+        if wanted and not named(nodes, [kind]):
+            nodes[kind] = SetupNode(kind, node_class(kind).Parameters())
     if options.record:
-        if not named(nodes, ["recorder"]):
-            nodes["recorder"] = SetupNode("recorder", node_class("recorder").Parameters())
         _set(nodes, ["recorder"], "--record", directory=options.record)
     if options.input:
         _set(nodes, ["replay"], "--input", input=options.input)
@@ -139,7 +141,7 @@ def _with_recorder_last(setup: Setup) -> Setup:
         parameters = setup.nodes[name].parameters
         if parameters.directory:
             check_unused(Path(parameters.directory))
-            extra = sorted({*parameters.extra_topics, *remapped})
-            paced = bool(named(nodes, SOURCES))
-            nodes[name] = setup.nodes[name].updated({"setup_text": text, "extra_topics": extra, "paced": paced})
+        extra = sorted({*parameters.extra_topics, *remapped})
+        paced = bool(named(nodes, SOURCES))
+        nodes[name] = setup.nodes[name].updated({"setup_text": text, "extra_topics": extra, "paced": paced})
     return replace(setup, nodes=nodes)

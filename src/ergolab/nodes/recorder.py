@@ -1,10 +1,13 @@
 """Records a station's topics as a rosbag2 folder."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
+from std_srvs.srv import Trigger
 
 from ergolab.errors import ErgolabError
 from ergolab.nodes.base import STATION_ID, LabNode, Placement
@@ -31,7 +34,9 @@ _ROBOT_TYPES = {
 
 @dataclass(frozen=True, kw_only=True)
 class RecorderParameters(WithProfile):
-    directory: str = parameter("", "The folder to make. It must not exist, or be empty.", fixed=True)
+    directory: str = parameter(
+        "", "The new or empty folder to record to. Without it, wait for `recorder/start`.", fixed=True
+    )
     extra_topics: tuple[str, ...] = parameter((), "Topics to record beside the station's own.", fixed=True)
     paced: bool = parameter(False, "Start with a simulation or replay. A setup fills this in.", fixed=True)
     setup_text: str = parameter("", "The setup to store in the bag. A setup fills this in.", fixed=True)
@@ -42,26 +47,33 @@ class RecorderNode(LabNode[RecorderParameters]):
 
     def __init__(self, placement: Placement) -> None:
         super().__init__(placement)
-        if not self.parameters.directory:
-            raise ErgolabError("the recorder needs a folder; set the parameter directory")
-        profile = profile_text(profile_named(self.parameters.profile))
+        self._profile = profile_text(profile_named(self.parameters.profile))
         types = {topic: type_name(kind) for topic, kind in TOPICS.items()} | _ROBOT_TYPES
         types[_DIAGNOSTICS] = "diagnostic_msgs/msg/DiagnosticArray"
         self._taps = [Tap(self, topic, name, self._write) for topic, name in types.items()]
         standard = {self.resolve_topic_name(topic) for topic in types}
         self._awaited = {self.resolve_topic_name(topic) for topic in self.parameters.extra_topics} - standard
+        self._bag: BagWriter | None = None
+        self._bags: list[Path] = []
         self._channels: dict[Tap, int] = {}
         self._stamped: set[Tap] = set()
         self._tick_ns = self._log_ns = self._shift_ns = 0
-        self._bag = BagWriter(Path(self.parameters.directory), setup=self.parameters.setup_text, profile=profile)
+        if self.parameters.directory:
+            self._open(Path(self.parameters.directory))
+        self.create_service(Trigger, "recorder/start", self._start)
+        self.create_service(Trigger, "recorder/stop", self._stop)
         self.every(_LOOK_EVERY_S, self._look)
         self._look()
 
     def check(self) -> None:
-        self._bag.flush()
+        if self._bag:
+            self._bag.flush()
 
     def health(self) -> Health:
-        values = {"directory": str(self._bag.folder), "messages": str(self._bag.message_count)}
+        values = {"recorded": ", ".join(map(str, self._bags))}
+        if self._bag is None:
+            return Health(Level.OK, "not recording", values)
+        values |= {"directory": str(self._bag.folder), "messages": str(self._bag.message_count)}
         if self._bag.failure:
             return Health(Level.ERROR, f"RECORDING STOPPED: {self._bag.failure}; what was written is kept")
         if self._awaited:
@@ -71,9 +83,33 @@ class RecorderNode(LabNode[RecorderParameters]):
         return Health(Level.OK, f"recording to {self._bag.folder}", values)
 
     def close(self) -> None:
-        self._bag.close()
-        if self._bag.failure:
-            self.get_logger().error(f"the recording in {self._bag.folder} is cut short: {self._bag.failure}")
+        bag, self._bag = self._bag, None
+        if bag:
+            bag.close()
+            if bag.failure:
+                self.get_logger().error(f"the recording in {bag.folder} is cut short: {bag.failure}")
+
+    def _open(self, folder: Path) -> None:
+        self._bag = BagWriter(folder, setup=self.parameters.setup_text, profile=self._profile)
+        self._bags.append(folder)
+        self._channels.clear()
+
+    def _start(self, _: Any, response: Any) -> Any:
+        try:
+            if self._bag is None or self._bag.failure:
+                self.close()
+                stem = self.parameters.directory.rstrip("/") or "ergolab"
+                self._open(Path(f"{stem}_{datetime.now():%Y-%m-%d_%H-%M-%S}"))
+            response.success, response.message = True, f"recording to {self._bags[-1]}"
+        except ErgolabError as error:
+            response.success, response.message = False, str(error)
+        return response
+
+    def _stop(self, _: Any, response: Any) -> Any:
+        response.success = self._bag is not None
+        response.message = f"saved {self._bags[-1]}" if self._bag else "nothing is being recorded"
+        self.close()
+        return response
 
     def _look(self) -> None:
         for tap in self._taps:
@@ -88,7 +124,7 @@ class RecorderNode(LabNode[RecorderParameters]):
                 self._awaited.remove(topic)
 
     def _write(self, tap: Tap, data: bytes) -> None:
-        if tap.topic == _DIAGNOSTICS and self._is_from_another_station(data):
+        if self._bag is None or (tap.topic == _DIAGNOSTICS and self._is_from_another_station(data)):
             return
         if self.parameters.paced and self._is_from_before_the_run(tap, data):
             return
