@@ -165,3 +165,13 @@ def test_a_unit_inside_the_times_is_named_as_the_cause(read):
 def test_infinity_is_a_missing_value_with_a_warning(read, caplog, rows):
     assert_table(read("time_s;heart_rate_bpm\n" + rows), {"time_s": [1, 2], "heart_rate_bpm": [80, nan]})
     assert "row 3, 'heart_rate_bpm' (column 2) is no number" in caplog.text
+
+
+def test_a_time_of_day_counts_from_the_first_row_and_a_doubtful_clock_is_flagged(tmp_path, caplog):
+    path = tmp_path / "log.csv"
+    path.write_text("Date,Time,HR\n2024-05-01,10:15:00,80\n2024-05-01,10:15:05,82\n")
+    assert read_table(path).table["time_s"].tolist() == [0, 5]
+    path.write_text("Time,HR\n10:15,80\n10:16,82\n")
+    assert np.ptp(read_table(path).table["time_s"]) == 1
+    assert "[hh:mm]" in caplog.text
+    assert np.ptp(read_table(path, {"time_s": "Time [hh:mm]"}).table["time_s"]) == 60

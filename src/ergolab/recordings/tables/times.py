@@ -1,5 +1,6 @@
 """Times as people and carts write them. The format is decided cell by cell."""
 
+import logging
 import re
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta, timezone
@@ -20,6 +21,9 @@ _CLOCK = re.compile(r"(-)?(?:(\d{1,4}):)?(\d{1,5}):(\d\d?(?:[.,]\d+)?)\s*(?:([ap
 _DATE = re.compile(r"(\d{1,4})[-./](\d\d?)[-./](\d{1,4})[T ,]+(\d.*?)\s*(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 31)
 _NUDGE_S = 1e-3
+_LATEST_START_S = 5 * 3600  # a clock that starts later than this is the time of day
+
+log = logging.getLogger(__name__)
 
 
 def is_time(cell: Cell) -> bool:
@@ -47,8 +51,10 @@ def seconds(cells: Sequence[Cell], plain: Floats, meaning: Meaning) -> tuple[Flo
     past_midnight = (before - after > _DAY_S * 0.75) & (before < _DAY_S)
     past_the_hour = (before >= 3500) & (before < 3600) & (after < 100) & (after + 3600 - before < 100)
     times[known] = found + np.cumsum(np.r_[0, past_midnight * _DAY_S + past_the_hour * 3600])
-    if is_time_of_day:
+    if is_time_of_day or found[0] >= _LATEST_START_S:
         return times - found[0], "time of day, counted from the first row"
+    if not unit and found[0] >= _LATEST_START_S / 60 and all(str(cells[at]).count(":") == 1 for at in others):
+        log.warning("read times such as %s as mm:ss; for hours, add --column 'time_s=HEADER [hh:mm]'", cells[others[0]])
     return times, "h:mm" if hours_first else "[h:]mm:ss"
 
 
