@@ -1,0 +1,54 @@
+// The operator's buttons.
+import { byId, say } from "./dom.js";
+
+const ANSWER_WITHIN_MS = 5000;
+const ANSWER_SHOWN_MS = 6000;
+const buttons = document.querySelectorAll("[data-action]");
+let fading;
+
+export function showControls({ actions, safety, stage, recording }) {
+  const isUnderWay = ["running", "paused"].includes(stage?.state);
+  // Start and Pause keep their places, so that a second tap cannot undo the first.
+  const applies = { reset: safety?.tripped, record: !recording, end_recording: recording };
+  const isUseless = { start: stage?.state === "running", pause: stage?.state !== "running", skip: !isUnderWay };
+  for (const button of buttons) {
+    const { action } = button.dataset;
+    if (action === "stop") button.hidden &&= !(safety || actions.includes(action)); // once there, it stays
+    else button.hidden = !actions.includes(action) || (action in applies && !applies[action]);
+    button.disabled = Boolean(isUseless[action]);
+  }
+  say("recording", recording && `● Recording to ${recording}`);
+}
+
+async function act(request) {
+  const { ok, message } = await fetch("/action", {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(request),
+    signal: AbortSignal.timeout(ANSWER_WITHIN_MS),
+  })
+    .then((response) => response.json())
+    .catch(() => ({ ok: false, message: "no answer from the station" }));
+  // A success shows in the state. A banner for it would only move the buttons under the operator's finger.
+  say("answer", !ok && `Could not ${request.action.replace("_", " ")}: ${message}`);
+  clearTimeout(fading);
+  fading = setTimeout(say, ANSWER_SHOWN_MS, "answer", "");
+  return ok;
+}
+
+for (const button of buttons) button.addEventListener("click", () => act({ action: button.dataset.action }));
+
+byId("mark").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const note = byId("note").value;
+  if ((await act({ action: "mark", note })) && byId("note").value === note) byId("note").value = "";
+});
+
+// Space stops, as in the terminal. Left to the browser, it would press the button last used, which may be Start.
+for (const type of ["keydown", "keyup"]) {
+  addEventListener(type, (event) => {
+    if (event.key !== " " || event.target === byId("note") || byId("stop").hidden) return;
+    event.preventDefault();
+    if (type === "keydown" && !event.repeat) act({ action: "stop" });
+  });
+}

@@ -1,0 +1,107 @@
+// Asks the station for its state, again and again, and shows it.
+import { showControls } from "./controls.js";
+import { byId, clock, element, fill, say } from "./dom.js";
+import { drawPlots, extendHistory } from "./plots.js";
+
+const POLL_EVERY_MS = 200;
+const PLOT_EVERY_MS = 500;
+const LOST_AFTER_MS = 3000;
+const LEVELS = ["ok", "warn", "error", "silent"];
+const NECK_M = 0.17;
+
+function showReadings({ readings, figure }) {
+  const cards = readings.filter(({ topic }) => !(figure && topic === "posture")).map((reading) => {
+    const { id, label, text, unit, truth_text: truth, stale } = reading;
+    const card = element(
+      "div",
+      stale ? "card stale" : "card",
+      element("div", "label", label),
+      element("div", "", element("span", "value", text ?? "-"), " ", element("span", "unit", unit)),
+      element("div", "label", stale ? "stale" : truth && truth !== "-" ? `truth ${truth}` : "\u00a0"),
+    );
+    card.dataset.reading = id;
+    return card;
+  });
+  fill(byId("readings"), cards);
+}
+
+/** Shows the card only if the setup has the thing, and says whether it has. */
+function showCard(id, thing) {
+  byId(id).hidden = !thing;
+  byId(id).classList.toggle("stale", Boolean(thing?.stale));
+  return Boolean(thing);
+}
+
+function showStage({ stage }) {
+  if (!showCard("stage", stage)) return;
+  const where = stage.name && `stage ${stage.number} of ${stage.count}: ${stage.name}`;
+  say("stage-name", [stage.protocol, where, stage.stale ? "stale" : stage.state].filter(Boolean).join(" · "));
+  say("prompt", stage.state === "running" ? stage.prompt || stage.name : `The protocol is ${stage.state}.`);
+  say("remaining", clock(stage.remaining_s));
+  byId("timer").hidden = stage.remaining_s === null;
+}
+
+function showFigure({ figure }) {
+  if (!showCard("figure", figure)) return;
+  say("depth", figure.depth_m === null ? "-" : String(Math.round(100 * figure.depth_m)));
+  say("repetitions", String(figure.repetitions));
+  const isKnown = figure.points?.flat().every(Number.isFinite);
+  byId("limbs").parentNode.setAttribute("visibility", isKnown ? "visible" : "hidden");
+  if (!isKnown) return;
+  const [ankle, , hip, shoulder] = figure.points;
+  const lean = Math.atan2(shoulder[0] - hip[0], shoulder[1] - hip[1]);
+  byId("limbs").setAttribute("points", [[ankle[0] + 0.16, ankle[1]], ...figure.points].join(" "));
+  byId("head").setAttribute("cx", shoulder[0] + NECK_M * Math.sin(lean));
+  byId("head").setAttribute("cy", shoulder[1] + NECK_M * Math.cos(lean));
+}
+
+function safetyWarning({ stale, tripped, alarm, reason }) {
+  if (stale) return "The safety node is silent. Use the machine's own stop.";
+  return alarm ? `Alarm: ${reason}` : tripped ? `Tripped: ${reason}` : "";
+}
+
+function healthItem({ node, level, message, battery_pct: battery }) {
+  const charge = Number.isFinite(battery) ? ` · battery ${Math.round(battery)} %` : "";
+  return element("li", LEVELS[level], element("b", "", node), ` ${message}${charge}`);
+}
+
+function show(state) {
+  say("clock", clock(state.elapsed_s));
+  say("station", state.station);
+  say("safety", state.safety && safetyWarning(state.safety));
+  for (const part of [showControls, showReadings, showStage, showFigure]) part(state);
+  fill(byId("health"), state.health.map(healthItem));
+  const events = state.events.map(({ time_s, note }) => element("li", "", element("b", "", clock(time_s)), ` ${note}`));
+  fill(byId("events"), events.reverse());
+}
+
+function showLost(isLost) {
+  byId("lost").hidden = !isLost;
+  document.body.classList.toggle("lost", isLost);
+}
+
+let [cursor, plottedAt] = [null, -Infinity];
+
+async function poll() {
+  try {
+    const query = cursor === null ? "" : `?since=${encodeURIComponent(cursor)}`;
+    const response = await fetch(`/state${query}`, { signal: AbortSignal.timeout(LOST_AFTER_MS) });
+    if (!response.ok) throw new Error(`the station answered ${response.status}`);
+    const state = await response.json();
+    extendHistory({ rows: state.history.rows, reset: state.history.reset || cursor === null });
+    cursor = state.cursor;
+    show(state);
+    if (performance.now() - plottedAt > PLOT_EVERY_MS) {
+      drawPlots(state.elapsed_s ?? 0, Number(byId("span").value), state.events.map((event) => event.time_s));
+      plottedAt = performance.now();
+    }
+    showLost(false);
+  } catch (error) {
+    cursor = null; // whoever answers next may be another run
+    showLost(true);
+    console.error(error);
+  }
+  setTimeout(poll, POLL_EVERY_MS);
+}
+
+poll();
