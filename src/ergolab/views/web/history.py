@@ -1,0 +1,88 @@
+"""What has happened so far, in bounded memory. One thread adds to it, and any may read without a lock."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from math import inf
+from time import time_ns
+from typing import Any
+
+from ergolab.recordings.csv_tables import _as_text
+
+MOST_ROWS = 2400
+MOST_EVENTS = 500
+LONGEST_NOTE = 500
+_RECENT_ROWS = 600
+_OLD_ROWS = 1200
+_ROW_EVERY_S = 0.45
+
+Row = Mapping[str, float]
+
+
+class History:
+    def __init__(self) -> None:
+        self.events: tuple[dict[str, Any], ...] = ()
+        # The cursor before the first row, the oldest cursor that can be continued, and the rows, which only grow.
+        # Counting from the clock makes a cursor from an earlier run too old.
+        start = time_ns() // 1000
+        self._kept: tuple[int, int, list[Row]] = (start, start, [])
+
+    def is_due(self, time_s: float) -> bool:
+        return abs(time_s - self._last_s) >= _ROW_EVERY_S
+
+    def add(self, time_s: float, values: Row) -> None:
+        if time_s < self._last_s:  # a simulation or replay has begun
+            self.events = ()
+            self._replace([])
+        rows = self._kept[2]
+        rows.append({"time_s": round(time_s, 3), **values})
+        if len(rows) >= MOST_ROWS:
+            self._replace(_thinned(rows[:-_RECENT_ROWS]) + rows[-_RECENT_ROWS:])
+
+    def mark(self, time_s: float, note: str) -> None:
+        self.events = (*self.events[1 - MOST_EVENTS :], {"time_s": round(time_s, 3), "note": note[:LONGEST_NOTE]})
+
+    def since(self, cursor: int | None) -> tuple[int, bool, list[Row]]:
+        """The next cursor, whether the rows replace the reader's own, and the rows."""
+        first, oldest, rows = self._kept
+        count = len(rows)
+        if cursor is None or not oldest <= cursor <= first + count:
+            return first + count, True, rows[:count]
+        return first + count, False, rows[cursor - first : count]
+
+    def csv_text(self) -> str:
+        rows: list[Mapping[str, Any]] = [*self.since(None)[2]]
+        text = io.StringIO()
+        writer = csv.DictWriter(text, [*_names(rows), "note"])
+        writer.writeheader()
+        rows += [event | {"note": _as_text(event["note"])} for event in self.events]
+        writer.writerows(sorted(rows, key=lambda row: row["time_s"]))
+        return text.getvalue()
+
+    @property
+    def _last_s(self) -> float:
+        rows = self._kept[2]
+        return rows[-1]["time_s"] if rows else -inf
+
+    def _replace(self, rows: list[Row]) -> None:
+        cursor = self._kept[0] + len(self._kept[2]) + 1
+        self._kept = (cursor - len(rows), cursor, rows)
+
+
+def columns(rows: Sequence[Row]) -> dict[str, list[float | None]]:
+    return {name: [row.get(name) for row in rows] for name in _names(rows)}
+
+
+def _names(rows: Sequence[Row]) -> list[str]:
+    return ["time_s", *sorted({name for row in rows for name in row} - {"time_s"})]
+
+
+def _thinned(rows: Sequence[Row]) -> list[Row]:
+    """The first row of each step. Steps are powers of two, so that thinning again leaves the spacing even."""
+    step_s = 0.5
+    while (rows[-1]["time_s"] - rows[0]["time_s"]) / step_s > _OLD_ROWS:
+        step_s *= 2
+    kept: dict[float, Row] = {}
+    for row in rows:
+        kept.setdefault(row["time_s"] // step_s, row)
+    return list(kept.values())

@@ -1,0 +1,141 @@
+"""A station's state as the page is given it."""
+
+from dataclasses import asdict
+from math import inf, isfinite, nan
+from time import monotonic
+from typing import Any
+
+from ergolab.estimators.posture import Body
+from ergolab.nodes.board import Board
+from ergolab.nodes.health import Health, Level
+from ergolab.physiology.figure import joint_points_m
+from ergolab.samples import Event, Posture, Sample, Stage
+from ergolab.topics import STATES
+from ergolab.views.readings import READINGS
+from ergolab.views.web.history import History
+
+_PLOTTED = {
+    "ergometer/state": ("power_w", "speed_km_h", "grade_pct"),
+    "ergometer/command": ("power_w", "speed_km_h"),
+    "robot/request": ("level",),
+    "heart_rate": ("heart_rate_bpm",),
+    "ventilation": ("ventilation_l_min",),
+    "gas_exchange": ("vo2_ml_min", "vco2_ml_min"),
+    "energy": ("vo2_ml_min", "vo2_sd_ml_min", "vco2_ml_min", "energy_kcal_min", "energy_sd_kcal_min"),
+    "chamber/gas_exchange": ("vo2_ml_min", "vo2_sd_ml_min", "vco2_ml_min"),
+    "basal_power": ("basal_power_w", "basal_power_sd_w"),
+}
+_SILENT_AFTER_S = 3.0  # of real time; states, health and ticks all come at least once a second
+
+
+class PageBoard(Board):
+    def __init__(self) -> None:
+        super().__init__()
+        self.history = History()
+        self._heard_at: dict[str, float] = {}
+        self._reported_at: dict[str, float] = {}
+        self._moved = (0.0, inf)
+
+    def add(self, topic: str, sample: Sample) -> None:
+        super().add(topic, sample)
+        self._heard_at[topic] = monotonic()
+        if isinstance(sample, Event):
+            self.history.mark(self.elapsed_s, sample.note)
+
+    def set_health(self, node: str, health: Health) -> None:
+        """Only the latest is kept: a list of past problems would grow without end."""
+        self.health[node] = health
+        self._reported_at[node] = monotonic()
+
+    def is_stale(self, topic: str) -> bool:
+        # When a simulation or replay dies, the run's time stops with it.
+        is_silent = monotonic() - self._heard_at.get(topic, -inf) > _SILENT_AFTER_S
+        is_frozen = monotonic() - self._moved[1] > _SILENT_AFTER_S
+        return is_silent if topic in STATES else (is_silent and is_frozen) or super().is_stale(topic)
+
+    def keep_history(self) -> None:
+        if self.elapsed_s != self._moved[0]:
+            self._moved = (self.elapsed_s, monotonic())
+        if not self.history.is_due(self.elapsed_s):
+            return
+        row = {}
+        for topic, names in _PLOTTED.items():
+            if topic in self.latest and not self.is_stale(topic):
+                for prefix, sample in (("", self.latest[topic]), ("truth/", self.truth(topic))):
+                    row |= {f"{prefix}{topic}.{name}": getattr(sample, name, nan) for name in names}
+        stage = self.latest.get("protocol/stage")
+        if isinstance(stage, Stage) and stage.quantity.isidentifier() and not self.is_stale("protocol/stage"):
+            row[f"target.{stage.quantity}"] = stage.target
+        self.history.add(self.elapsed_s, {name: round(value, 3) for name, value in row.items() if isfinite(value)})
+
+    def state(self, body: Body) -> dict[str, Any]:
+        """All but the history, as a copy that another thread may read."""
+        health = {node: self._health_now(node) for node in sorted(self.health)}
+        folders = (one.values.get("directory") for one in health.values() if one.level is not Level.STALE)
+        return {
+            "elapsed_s": self.elapsed_s,
+            "readings": self._readings(),
+            "figure": self._figure(body),
+            "stage": self._fields("protocol/stage"),
+            "safety": self._fields("safety/state"),
+            "health": [
+                {"node": node, "level": int(one.level), "message": one.message, "battery_pct": _battery_pct(one)}
+                for node, one in health.items()
+            ],
+            "actions": [*self.actions, "mark"],
+            "recording": next(filter(None, folders), None),
+            "events": self.history.events,
+        }
+
+    def _readings(self) -> list[dict[str, Any]]:
+        shown = []
+        for reading in READINGS:
+            topic, field = reading.topic, reading.field
+            if topic in self.latest and (reading.is_total or self.tallies[topic, field].count):
+                truth = getattr(self.truth(topic), field, nan)
+                shown.append(
+                    {
+                        "id": f"{topic}.{field}",
+                        "topic": topic,
+                        "label": reading.label,
+                        "unit": reading.unit,
+                        "text": reading.text(getattr(self.latest[topic], field)),
+                        "truth_text": reading.text(truth) if isfinite(truth) else None,
+                        "stale": self.is_stale(topic),
+                    }
+                )
+        return shown
+
+    def _figure(self, body: Body) -> dict[str, Any] | None:
+        posture = self.latest.get("posture")
+        if not isinstance(posture, Posture):
+            return None
+        angles = posture.ankle_flexion_rad, posture.knee_flexion_rad, posture.hip_flexion_rad
+        is_known = posture.valid and all(map(isfinite, angles))
+        pose = posture if is_known else Posture(0.0, False, 0.0, 0.0, 0.0, 0.0)
+        return {
+            "points": joint_points_m(pose, body.shank_m, body.thigh_m),
+            "depth_m": _known(pose.depth_m),
+            "repetitions": posture.repetitions,
+            "stale": self.is_stale("posture") or not is_known,
+        }
+
+    def _fields(self, topic: str) -> dict[str, Any] | None:
+        if topic not in self.latest:
+            return None
+        return {name: _known(x) for name, x in asdict(self.latest[topic]).items()} | {"stale": self.is_stale(topic)}
+
+    def _health_now(self, node: str) -> Health:
+        last = self.health[node]
+        if monotonic() - self._reported_at[node] <= _SILENT_AFTER_S or last.level is Level.STALE:
+            return last
+        return Health(Level.ERROR if last.level is Level.ERROR else Level.STALE, f"silent; last said: {last.message}")
+
+
+def _known(value: object) -> object:
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def _battery_pct(health: Health) -> int | None:
+    text = health.values.get("battery_pct", "")
+    return int(text) if text.isdecimal() and len(text) <= len("100") else None
