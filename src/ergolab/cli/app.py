@@ -10,13 +10,14 @@ from ergolab.cli.convert import convert
 from ergolab.cli.decode import decode
 from ergolab.cli.doctor import doctor
 from ergolab.cli.estimate import estimate
+from ergolab.cli.report import report
 from ergolab.cli.reporting import exit_status, refuse
 from ergolab.cli.scan import scan
 from ergolab.cli.up import up
 from ergolab.cli.validate import validate
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (up, estimate, calibrate, validate, convert, scan, decode, doctor):
+for command in (up, estimate, calibrate, validate, report, convert, scan, decode, doctor):
     app.command()(command)
 
 

@@ -1,0 +1,61 @@
+"""`ergolab report`."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ergolab.cli.options import (
+    ColumnsOption,
+    ProfileOption,
+    RecordingArgument,
+    StationOption,
+    check_output,
+    grouped_assignments,
+    opened,
+)
+
+
+def report(
+    path: RecordingArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")],
+    profile: ProfileOption = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KIND.KEY=VALUE", help="Set an estimator's parameter.")
+    ] = None,
+    columns: ColumnsOption = None,
+    station: StationOption = None,
+) -> None:
+    """Write a recording's report, as one page that can be filed or printed."""
+    from ergolab.recordings import load_profile
+    from ergolab.recordings.files import replacing
+    from ergolab.views.report import report_html
+
+    check_output(output, path, profile)
+    values = grouped_assignments(settings, "KIND.KEY=VALUE")
+    person = load_profile(profile) if profile else None
+    with _warnings_about(path) as complaints:
+        page = report_html(opened(path, columns, station), person, values, complaints)
+    with replacing(output) as file:
+        file.write(page)
+
+
+@contextmanager
+def _warnings_about(path: Path) -> Iterator[list[str]]:
+    """What the readers warn of, without the file's name, which is often the person's."""
+    texts: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if (text := record.getMessage()).startswith(str(path)):
+                texts.append("The file" + text.removeprefix(str(path)))
+
+    readers, collector = logging.getLogger("ergolab.recordings"), Collector(logging.WARNING)
+    readers.addHandler(collector)
+    try:
+        yield texts
+    finally:
+        readers.removeHandler(collector)

@@ -1,0 +1,102 @@
+"""Plots as inline SVG. The data stretch with the page while text and lines keep their size, with no script."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Literal
+
+import numpy as np
+
+from ergolab.table import Floats
+
+_SIDE = 2000
+_MOST_POINTS = 1200
+
+
+@dataclass(frozen=True)
+class Trace:
+    label: str
+    x: Floats
+    y: Floats
+    """NaN breaks a line. A band has two rows: its lower and upper edge."""
+    hue: str = "blue"
+    style: Literal["line", "dashed", "dots", "band"] = "line"
+
+
+@dataclass(frozen=True)
+class _Axis:
+    low: float
+    high: float
+
+    @staticmethod
+    def around(values: Floats, margin: float) -> "_Axis":
+        low, high = float(values.min()), float(values.max())
+        room = margin * (high - low) if high - low > 1e-6 * max(abs(high), 1) else max(0.05 * abs(high), 1)
+        return _Axis(low - room, high + room)
+
+    def share(self, values: Floats) -> Floats:
+        return (values - self.low) / (self.high - self.low)
+
+    def ticks(self) -> list[tuple[str, float]]:
+        """Round values, and how far along each is, in percent."""
+        least = (self.high - self.low) / 6
+        step = next(step for step in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if step >= least)
+        values = np.arange(np.ceil(self.low / step), np.floor(self.high / step) + 1) * step + 0.0
+        return [(f"{value:g}", 100 * share) for value, share in zip(values, self.share(values), strict=True)]
+
+
+def chart(title: str, x_title: str, traces: Sequence[Trace], x_range: tuple[float, float] | None = None) -> str:
+    traces = [trace for trace in traces if np.isfinite(trace.x + trace.y).any()]
+    scaling = [(trace, np.isfinite(trace.x + trace.y)) for trace in traces if trace.style != "band"]
+    if not scaling:
+        return ""
+    across = np.array(x_range) if x_range else np.concatenate([trace.x[known] for trace, known in scaling])
+    x = _Axis.around(across, 0 if x_range else 0.03)
+    y = _Axis.around(np.concatenate([trace.y[known] for trace, known in scaling]), 0.06)
+    grid = [
+        f'<line x1="{at:.2f}%" x2="{at:.2f}%" y2="100%"/>'
+        f'<text x="{at:.2f}%" y="100%" dy="14" text-anchor="middle">{text}</text>'
+        for text, at in x.ticks()
+    ] + [
+        f'<line y1="{100 - at:.2f}%" y2="{100 - at:.2f}%" x2="100%"/>'
+        f'<text x="-5" y="{100 - at:.2f}%" dy="4" text-anchor="end">{text}</text>'
+        for text, at in y.ticks()
+    ]
+    paths = "".join(f'<path {_look(trace)} d="{_path(trace, x, y)}"/>' for trace in traces)
+    legend = "".join(f"<span {_look(trace)}>{escape(trace.label)}</span>" for trace in traces if trace.label)
+    return (
+        f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"
+        f'<svg class="chart" role="img" aria-label="{escape(title)}">{"".join(grid)}'
+        f'<text x="50%" y="100%" dy="29" text-anchor="middle">{escape(x_title)}</text>'
+        f'<svg viewBox="0 0 {_SIDE} {_SIDE}" preserveAspectRatio="none">{paths}</svg></svg></figure>\n'
+    )
+
+
+def _look(trace: Trace) -> str:
+    return f'class="{trace.style}" style="--hue: var(--{trace.hue})"'
+
+
+def _path(trace: Trace, x: _Axis, y: _Axis) -> str:
+    across, down = _SIDE * x.share(trace.x), _SIDE * (1 - np.clip(y.share(trace.y), 0, 1))
+    known = np.flatnonzero(np.isfinite(across + np.atleast_2d(down).sum(axis=0)))
+    is_line = trace.style in ("line", "dashed")
+    kept = np.arange(0, len(known), len(known) // _MOST_POINTS + 1)
+    if is_line and len(known) > _MOST_POINTS:
+        kept = _extremes(down[known])
+    if trace.style == "dots":
+        return "".join(f"M{across[row]:.0f} {down[row]:.0f}h.1" for row in known[kept])
+    pieces = []
+    for rows in np.split(known[kept], np.flatnonzero(np.diff(known[kept] - kept)) + 1):  # at each break
+        xs, ys = (across[rows], down[rows]) if is_line else _outline(across[rows], down[:, rows])
+        pieces.append("M" + " ".join(f"{a:.0f} {b:.0f}" for a, b in zip(xs, ys, strict=True)) + "h.1")
+    return "".join(pieces)
+
+
+def _outline(across: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    return np.concatenate([across, across[::-1]]), np.concatenate([edges[0], edges[1, ::-1]])
+
+
+def _extremes(values: Floats) -> "np.typing.NDArray[np.intp]":
+    """The lowest and highest of each short run, so that thinning loses no peak."""
+    runs = np.array_split(np.arange(len(values)), _MOST_POINTS // 2)
+    return np.unique([run[pick(values[run])] for run in runs for pick in (np.argmin, np.argmax)])

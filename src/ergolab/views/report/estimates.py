@@ -1,0 +1,101 @@
+"""Each estimator's output for a recording, as recorded or as run now, with how it was made."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ergolab.errors import ErgolabError
+from ergolab.estimators.base import Estimator
+from ergolab.estimators.catalog import OUTPUT_TOPIC, available_columns, estimate_table, estimator_class, lacking
+from ergolab.estimators.posture import PostureEstimator
+from ergolab.parameters import declarations
+from ergolab.profile import Profile
+from ergolab.recordings import Recording
+from ergolab.recordings.bag_reader import Bag
+from ergolab.recordings.joining import column_name
+from ergolab.samples import Posture, Repetition, Sample
+from ergolab.table import Table, to_table
+
+Settings = Mapping[str, Mapping[str, object]]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    table: Table
+    method: str
+    notes: list[str]
+    warnings: Mapping[str, int] = field(default_factory=dict)
+    repetitions: list[Repetition] = field(default_factory=list)
+
+
+def gather_estimates(recording: Recording, profile: Profile | None, settings: Settings) -> dict[str, Estimates]:
+    """By kind. A bag's own are kept, unless a profile or a setting asks for others."""
+    parameters = {kind: estimator_class(kind).Parameters().updated(given) for kind, given in settings.items()}
+    person, found = profile or recording.profile, {}
+    for kind in OUTPUT_TOPIC:
+        may_keep = profile is None and kind not in settings
+        if may_keep and isinstance(recording, Bag) and (recorded := _recorded(kind, recording)):
+            found[kind] = recorded
+        elif may_keep and isinstance(recording, Bag) and kind == "breathing" and _has_breaths(recording):
+            note = "a bag does not say whether its breaths came from the belt; they are shown as measured"
+            found[kind] = Estimates({"time_s": np.zeros(0)}, "recorded live", [note])
+        elif not lacking(kind, available_columns(recording.columns, person)):
+            try:
+                found[kind] = _run(kind, estimator_class(kind)(parameters.get(kind), person), recording)
+            except ErgolabError as error:  # such as a room of unknown volume: the rest is still worth having
+                if kind in settings:
+                    raise
+                found[kind] = Estimates({"time_s": np.zeros(0)}, "not run", [], {str(error): 1})
+    return found
+
+
+def _has_breaths(bag: Bag) -> bool:
+    return {"belt", "breath_rate_per_min"} <= bag.columns
+
+
+def _recorded(kind: str, bag: Bag) -> Estimates | None:
+    prefix = column_name(OUTPUT_TOPIC[kind], "")
+    if not prefix or f"{prefix}valid" not in bag.table:
+        return None
+    rows = np.isfinite(bag.table[f"{prefix}valid"])
+    names = ["time_s", *(name for name in bag.table if name.startswith(prefix))]
+    table = {name.removeprefix(prefix): bag.table[name][rows] for name in names}
+    held = "a" if kind in bag.profile.calibrations else "no"
+    repetitions = [sample for sample in bag.samples(f"{kind}/repetition") if isinstance(sample, Repetition)]
+    notes = [f"the bag's profile has {held} calibration for it"]
+    return Estimates(table, _described("recorded live", _live_parameters(kind, bag)), notes, repetitions=repetitions)
+
+
+def _live_parameters(kind: str, bag: Bag) -> dict[str, object]:
+    """Of the setup's one node of this kind. The profile's path is left out, as it often holds a name."""
+    try:
+        nodes = yaml.safe_load(bag.setup_text)["nodes"].values()
+        (parameters,) = (node["parameters"] for node in nodes if node["type"] == kind)
+        return {key: parameters[key] for key in declarations(estimator_class(kind).Parameters) if key in parameters}
+    except (yaml.YAMLError, LookupError, TypeError, AttributeError, ValueError, RecursionError):
+        return {}
+
+
+def _described(when: str, parameters: Mapping[str, object]) -> str:
+    told = ", ".join(f"{key} {value}" for key, value in parameters.items() if isinstance(value, str | int | float))
+    return f"{when}, with {told or 'parameters that are not known'}"
+
+
+def _run(kind: str, estimator: Estimator[Any, Any], recording: Recording) -> Estimates:
+    repetitions: list[Repetition] = []
+    if isinstance(estimator, PostureEstimator):
+        table = to_table(_postures(estimator, recording, repetitions), Posture)
+    else:
+        table = estimate_table(kind, estimator, recording)
+    method = _described("run for this report", asdict(estimator.parameters))
+    return Estimates(table, method, estimator.notes, estimator.warning_counts, repetitions)
+
+
+def _postures(estimator: PostureEstimator, recording: Recording, repetitions: list[Repetition]) -> Iterator[Sample]:
+    for posture in estimator.run(recording.measurements(estimator.inputs)):
+        if (last := estimator.last_repetition) and not (repetitions and repetitions[-1] is last):
+            repetitions.append(last)
+        yield posture

@@ -1,0 +1,89 @@
+"""Puts the report together."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.resources import files
+from string import Template
+from typing import TypeVar
+
+from ergolab import __version__
+from ergolab.errors import ErgolabError
+from ergolab.parameters import declarations
+from ergolab.profile import Profile, Subject
+from ergolab.recordings import Recording
+from ergolab.recordings.bag_reader import Bag
+from ergolab.recordings.recording import TableRecording
+from ergolab.samples import Event, SafetyState, Sample, Stage
+from ergolab.views.report.estimates import Estimates, Settings, gather_estimates
+from ergolab.views.report.markup import cards, clock, paragraph, section, table
+from ergolab.views.report.plots import agreement_section, time_section
+from ergolab.views.report.quality import list_happenings, quality_section
+from ergolab.views.report.results import repetitions_section, thresholds_section, totals_section
+from ergolab.views.report.series import MEASURED, Series, believable, best_series, gather_series, heading
+from ergolab.views.report.stages import stages_section
+
+S = TypeVar("S", bound=Sample)
+
+
+def report_html(
+    recording: Recording,
+    profile: Profile | None = None,
+    settings: Settings | None = None,
+    complaints: Iterable[str] = (),
+) -> str:
+    """`settings` are parameters by estimator, and `complaints` are what reading the recording warned of."""
+    times_s = recording.table["time_s"]
+    if not len(times_s):
+        raise ErgolabError("the recording has no rows, so there is nothing to report")
+    start_s, end_s = float(times_s.min()), float(times_s.max())
+    subject = (profile or recording.profile).subject
+    measured = believable(recording.table)
+    estimates = gather_estimates(recording, profile, settings or {})
+    series = gather_series(measured, estimates)
+    best = best_series(series)
+    happenings = list_happenings(_told(recording, "safety/state", SafetyState), _told(recording, "event", Event))
+    trips = sum(kind == "safety trip" for _, kind, _ in happenings)
+    sections = [
+        paragraph(f"Safety trips: {trips}. See Data quality." if trips else "", "warning"),
+        section("Subject and recording", cards([*_facts(subject), ("Length", clock(end_s - start_s), "")])),
+        totals_section(best),
+        stages_section(_told(recording, "protocol/stage", Stage), best),
+        thresholds_section(measured, subject),
+        time_section(series, start_s, end_s),
+        repetitions_section([one for found in estimates.values() for one in found.repetitions]),
+        agreement_section(estimates, measured),
+        quality_section(recording.table, measured, estimates, happenings, complaints),
+        _methods_section(recording, best, estimates),
+    ]
+    style, extra, template = (
+        files("ergolab.views").joinpath(name).read_text(encoding="utf-8")
+        for name in ("static/style.css", "report/report.css", "report/template.html")
+    )
+    return Template(template).substitute(style=style + extra, version=__version__, sections="".join(sections))
+
+
+def _told(recording: Recording, topic: str, kind: type[S]) -> Iterator[S]:
+    samples = recording.samples(topic) if isinstance(recording, Bag) else ()
+    return (sample for sample in samples if isinstance(sample, kind))
+
+
+def _facts(subject: Subject) -> Iterator[tuple[str, str, str]]:
+    for name, declared in declarations(Subject).items():
+        if (value := getattr(subject, name)) is not None:
+            label = name.removesuffix(f"_{declared.unit}").replace("_", " ").capitalize()
+            yield label, value if isinstance(value, str) else f"{value:.4g}", declared.unit
+
+
+def _methods_section(recording: Recording, best: Mapping[str, Series], estimates: Mapping[str, Estimates]) -> str:
+    origins = {"energy_kcal_min": "the gases", **(recording.origins if isinstance(recording, TableRecording) else {})}
+    sources = [
+        (heading(column), series.source, origins.get(column, "") if series.source == MEASURED else "")
+        for column, series in best.items()
+    ]
+    methods = [(kind, found.method, "; ".join(found.notes)) for kind, found in estimates.items()]
+    note = "Energy from gases is by Weir 1949, and fat and carbohydrate by Frayn 1983, both without protein."
+    return section(
+        "Methods",
+        table(["Quantity in the tables", "Source", "Taken from"], sources)
+        + table(["Estimator", "Method", "Calibration and notes"], methods, "Estimators"),
+        note if "energy_kcal_min" in best else "",
+    )

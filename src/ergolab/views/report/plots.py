@@ -1,0 +1,68 @@
+"""Time plots, and agreement with a reference."""
+
+from collections.abc import Mapping
+from math import nan
+
+import numpy as np
+
+from ergolab.estimators.agreement import Agreement
+from ergolab.estimators.catalog import estimator_class
+from ergolab.estimators.validation import Pairs, pair_with_references
+from ergolab.table import Table
+from ergolab.views.agreement import HEADER, agreement_rows
+from ergolab.views.report.charts import Trace, chart
+from ergolab.views.report.estimates import Estimates
+from ergolab.views.report.markup import section, table
+from ergolab.views.report.series import MEASURED, REFERENCE, Series, heading
+
+_HUES = {MEASURED: "blue", REFERENCE: "ink", "response estimator": "green"}
+
+
+def time_section(series: Mapping[str, list[Series]], start_s: float, end_s: float) -> str:
+    unit, unit_s = ("h", 3600) if end_s - start_s > 3 * 3600 else ("min", 60) if end_s - start_s > 180 else ("s", 1)
+    plots = []
+    for column, options in series.items():
+        traces = [trace for one in options for trace in _traces(one, unit_s)]
+        if any(one.values.any() for one in options):
+            plots.append(chart(heading(column), f"Time ({unit})", traces, (start_s / unit_s, end_s / unit_s)))
+    note = "Shading is an estimate's 95 % interval. A break in a line is a gap."
+    return section("Over time", "".join(plots), note)
+
+
+def _traces(series: Series, unit_s: float) -> list[Trace]:
+    breaks = np.flatnonzero(~series.is_joined) + 1
+    x, y, sd = (np.insert(values, breaks, nan) for values in (series.times_s / unit_s, series.values, series.sd))
+    hue = _HUES.get(series.source, "vermillion")
+    return [
+        Trace("", x, np.array([y - 1.96 * sd, y + 1.96 * sd]), hue, "band"),
+        Trace(series.source, x, y, hue, "dashed" if series.source == REFERENCE else "line"),
+    ]
+
+
+def agreement_section(estimates: Mapping[str, Estimates], references: Table) -> str:
+    compared: dict[tuple[str, str], Pairs] = {}
+    for kind, found in estimates.items():
+        inputs = [name for group in estimator_class(kind).needs for name in group]
+        paired = pair_with_references(found.table, references, inputs)
+        compared |= {(kind, column): pairs for column, pairs in paired.items()}
+    plots = "".join(_bland_altman(*key, pairs) for key, pairs in compared.items())
+    rows = [(kind, heading(column), *figures) for kind, column, *figures in agreement_rows(compared)]
+    return section(
+        "Agreement with the reference",
+        plots and table([name.capitalize() for name in HEADER], rows) + f'<div class="figures">{plots}</div>',
+        "Estimate minus reference; the error is the mean absolute one. A cart counts as its 30 s average, and gases "
+        "count after the first minute. A calibration that was made from this same recording flatters these figures.",
+    )
+
+
+def _bland_altman(kind: str, column: str, pairs: Pairs) -> str:
+    found = Agreement.of(pairs.estimate, pairs.reference)
+    assert found is not None
+    mean = (pairs.estimate + pairs.reference) / 2
+    ends = np.array([np.nanmin(mean), np.nanmax(mean), nan])
+    traces = [
+        Trace("", mean, pairs.estimate - pairs.reference, style="dots"),
+        Trace("bias", ends, np.full(3, found.bias), "vermillion"),
+        Trace("limits", np.tile(ends, 2), np.repeat(found.limits, 3), "ink", "dashed"),
+    ]
+    return chart(f"{heading(column)}: {kind} minus reference", "Mean of the two (Bland-Altman)", traces)
