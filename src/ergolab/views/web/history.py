@@ -2,12 +2,11 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 from math import inf
 from time import time_ns
 from typing import Any
-
-from ergolab.recordings.csv_tables import _as_text
 
 MOST_ROWS = 2400
 MOST_EVENTS = 500
@@ -15,6 +14,8 @@ LONGEST_NOTE = 500
 _RECENT_ROWS = 600
 _OLD_ROWS = 1200
 _ROW_EVERY_S = 0.45
+# Some spreadsheets start a new cell at a semicolon, a tab or a line's end, whatever the quotes say.
+_BEFORE_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+@-])')
 
 Row = Mapping[str, float]
 
@@ -55,7 +56,7 @@ class History:
         text = io.StringIO()
         writer = csv.DictWriter(text, [*_names(rows), "note"])
         writer.writeheader()
-        rows += [event | {"note": _as_text(event["note"])} for event in self.events]
+        rows += [event | {"note": _BEFORE_FORMULA.sub("'", event["note"])} for event in self.events]
         writer.writerows(sorted(rows, key=lambda row: row["time_s"]))
         return text.getvalue()
 

@@ -58,7 +58,7 @@ class PageBoard(Board):
             self._moved = (self.elapsed_s, monotonic())
         if not self.history.is_due(self.elapsed_s):
             return
-        row = {}
+        row: dict[str, float] = {}
         for topic, names in _PLOTTED.items():
             if topic in self.latest and not self.is_stale(topic):
                 for prefix, sample in (("", self.latest[topic]), ("truth/", self.truth(topic))):
