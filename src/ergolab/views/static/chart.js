@@ -7,7 +7,7 @@ const TIME_STEPS_S = [15, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21600, 
 const theme = getComputedStyle(document.documentElement);
 const colourOf = (name) => theme.getPropertyValue(`--${name}`);
 
-/** A line is {colour, stroke, runs}; a run is an unbroken list of [time, value, half the band's width]. */
+/** A line is {colour, stroke, width, runs}; a run is an unbroken list of [time, value, half the band's width]. */
 export function drawChart(canvas, lines, fromS, toS, marksS) {
   const { clientWidth: width, clientHeight: height } = canvas;
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
@@ -36,12 +36,12 @@ export function drawChart(canvas, lines, fromS, toS, marksS) {
   pen.beginPath();
   pen.rect(left, 0, right - left + 1, bottom + 2);
   pen.clip();
-  pen.strokeStyle = colourOf("purple");
+  pen.strokeStyle = colourOf("green");
   for (const timeS of marksS) stroke([[timeS, low], [timeS, high]]);
   for (const line of lines) {
     const colour = colourOf(line.colour);
     Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineJoin: "round" });
-    pen.lineWidth = line.stroke === "dotted" ? 1.2 : 2;
+    pen.lineWidth = line.width ?? 2;
     pen.setLineDash(DASHES[line.stroke]);
     for (const run of line.runs) {
       const edge = (sign) => run.map(([timeS, value, half]) => [timeS, value + sign * half]);
@@ -62,7 +62,7 @@ function scaleOf(points) {
     const reach = Math.min(half, Math.abs(value) / 2);
     [low, high] = [Math.min(low, value - reach), Math.max(high, value + reach)];
   }
-  const rough = Math.max(high - low, Math.abs(high) / 10, 1) / 4;
+  const rough = Math.max(high - low, Math.abs(high) / 10, 1) / 5;
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
   const first = Math.floor(low / step);

@@ -8,16 +8,19 @@ const PLOT_EVERY_MS = 500;
 const LOST_AFTER_MS = 3000;
 const LEVELS = ["ok", "warn", "error", "silent"];
 const NECK_M = 0.17;
+const RAW_FOR = { belt: "ventilation", "imu/data_raw": "posture" }; // a raw signal gives way to its estimate
+const BESIDE_FIGURE = ["posture.depth_m", "posture.repetitions"];
 
-function showReadings({ readings, figure }) {
-  const cards = readings.filter(({ topic }) => !(figure && topic === "posture")).map((reading) => {
+function showReadings({ readings }) {
+  const has = (topic) => readings.some((reading) => reading.topic === topic);
+  const cards = readings.filter(({ id, topic }) => !BESIDE_FIGURE.includes(id) && !has(RAW_FOR[topic])).map((reading) => {
     const { id, label, text, unit, truth_text: truth, stale } = reading;
     const card = element(
       "div",
       stale ? "card stale" : "card",
       element("div", "label", label),
-      element("div", "", element("span", "value", text ?? "-"), " ", element("span", "unit", unit)),
-      element("div", "label", stale ? "stale" : truth && truth !== "-" ? `truth ${truth}` : "\u00a0"),
+      element("div", "value", text),
+      element("div", "row unit", element("span", "", unit), stale ? "stale" : truth ? `truth ${truth}` : ""),
     );
     card.dataset.reading = id;
     return card;
@@ -36,7 +39,7 @@ function showStage({ stage }) {
   if (!showCard("stage", stage)) return;
   const where = stage.name && `stage ${stage.number} of ${stage.count}: ${stage.name}`;
   say("stage-name", [stage.protocol, where, stage.stale ? "stale" : stage.state].filter(Boolean).join(" · "));
-  say("prompt", stage.state === "running" ? stage.prompt || stage.name : `The protocol is ${stage.state}.`);
+  say("prompt", stage.prompt || stage.name || `The protocol is ${stage.state}.`);
   say("remaining", clock(stage.remaining_s));
   byId("timer").hidden = stage.remaining_s === null;
 }
@@ -67,7 +70,7 @@ function healthItem({ node, level, message, battery_pct: battery }) {
 
 function show(state) {
   say("clock", clock(state.elapsed_s));
-  say("station", state.station);
+  say("station", state.station.replace(/^\//, ""));
   say("safety", state.safety && safetyWarning(state.safety));
   for (const part of [showControls, showReadings, showStage, showFigure]) part(state);
   fill(byId("health"), state.health.map(healthItem));

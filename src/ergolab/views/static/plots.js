@@ -4,8 +4,9 @@ import { byId, element, fill } from "./dom.js";
 
 const SDS_IN_BAND = 1.96;
 const line = (column, label, colour, sd) => ({ column, label, colour, sd, stroke: "solid" });
+const noisy = (...parts) => ({ ...line(...parts), width: 0.8 });
 const target = (column, label = "target") => ({ column, label, colour: "vermillion", stroke: "dashed" });
-const truth = (of) => ({ column: `truth/${of.column}`, label: "truth", colour: "ink", stroke: "dotted" });
+const truth = (of) => ({ column: `truth/${of.column}`, label: "truth", colour: "ink", stroke: "dotted", width: 1.2 });
 const load = (field) => [line(`ergometer/state.${field}`, "measured", "blue"), target(`ergometer/command.${field}`, "command")];
 
 const PLOTS = [
@@ -16,8 +17,8 @@ const PLOTS = [
   ["Heart rate", "/min", [line("heart_rate.heart_rate_bpm", "measured", "blue"), target("target.heart_rate_bpm")]],
   ["Ventilation", "L/min", [line("ventilation.ventilation_l_min", "measured", "blue")]],
   ["Gas exchange", "mL/min", [
-    line("gas_exchange.vo2_ml_min", "cart VO₂", "green"),
-    line("gas_exchange.vco2_ml_min", "cart VCO₂", "purple"),
+    noisy("gas_exchange.vo2_ml_min", "cart VO₂", "sky"),
+    noisy("gas_exchange.vco2_ml_min", "cart VCO₂", "purple"),
     line("energy.vo2_ml_min", "VO₂", "blue", "energy.vo2_sd_ml_min"),
     line("energy.vco2_ml_min", "VCO₂", "orange"),
     target("target.vo2_ml_min"),
@@ -32,7 +33,6 @@ const PLOTS = [
   ]],
   ["Basal power", "W", [
     line("basal_power.basal_power_w", "estimate", "blue", "basal_power.basal_power_sd_w"),
-    target("target.basal_power_w"),
   ]],
 ].map(([title, unit, lines]) => {
   const [legend, canvas] = [element("div", "legend"), element("canvas", "")];
@@ -58,7 +58,7 @@ export function drawPlots(nowS, spanS, marksS) {
   const isSeen = ({ column }) => columns[column]?.some(Number.isFinite);
   for (const plot of PLOTS) {
     plot.shown = plot.lines.filter(isSeen);
-    plot.card.hidden = !plot.shown.length;
+    plot.card.hidden = !plot.shown.some(({ stroke }) => stroke === "solid"); // a bike is also told a speed of 0
   }
   for (const { shown, card, legend, canvas } of PLOTS) {
     if (card.hidden) continue;
