@@ -9,6 +9,7 @@ from ergolab.nodes.health import PROBLEM_SEPARATOR, Health, Level, silent_after_
 from ergolab.samples import Sample, quantities
 from ergolab.topics import TRUTHS
 
+_MOST_PROBLEMS = 200
 _TRUTHS_KEPT = 60
 _RATE_OVER_S = 10.0
 _STALE_AFTER_S = 10.0
@@ -74,7 +75,7 @@ class Board:
 
     def set_health(self, node: str, health: Health) -> None:
         self.health[node] = health
-        if health.level in (Level.WARN, Level.ERROR):
+        if health.level in (Level.WARN, Level.ERROR) and len(self.problems) < _MOST_PROBLEMS:
             for problem in health.message.split(PROBLEM_SEPARATOR):
                 self.problems.setdefault((node, problem), self.elapsed_s)
 
