@@ -52,7 +52,9 @@ def chart(title: str, x_title: str, traces: Sequence[Trace], x_range: tuple[floa
         return ""
     across = np.array(x_range) if x_range else np.concatenate([trace.x[known] for trace, known in scaling])
     x = _Axis.around(across, 0 if x_range else 0.03)
-    y = _Axis.around(np.concatenate([trace.y[known] for trace, known in scaling]), 0.06)
+    # A band's widest moments, as at a filter's start, are cut off so that they do not flatten the rest.
+    bands = [np.nanquantile(trace.y, [0.05, 0.95]) for trace in traces if trace.style == "band"]
+    y = _Axis.around(np.concatenate([*bands, *(trace.y[known] for trace, known in scaling)]), 0.06)
     grid = [
         f'<line x1="{at:.2f}%" x2="{at:.2f}%" y2="100%"/>'
         f'<text x="{at:.2f}%" y="100%" dy="14" text-anchor="middle">{text}</text>'

@@ -28,7 +28,8 @@ class Estimates:
     method: str
     notes: list[str]
     warnings: Mapping[str, int] = field(default_factory=dict)
-    repetitions: list[Repetition] = field(default_factory=list)
+    repetitions: list[Repetition] | None = None
+    """None unless they were counted for this report."""
 
 
 def gather_estimates(recording: Recording, profile: Profile | None, settings: Settings) -> dict[str, Estimates]:
@@ -52,6 +53,15 @@ def gather_estimates(recording: Recording, profile: Profile | None, settings: Se
     return found
 
 
+def setup_nodes(recording: Recording, kind: str) -> list[dict[str, object]]:
+    """The parameters of each node of this kind in the setup that made a bag."""
+    try:
+        nodes = yaml.safe_load(recording.setup_text)["nodes"].values() if isinstance(recording, Bag) else ()
+        return [dict(node["parameters"]) for node in nodes if node["type"] == kind]
+    except (yaml.YAMLError, LookupError, TypeError, AttributeError, ValueError, RecursionError):
+        return []
+
+
 def _has_breaths(bag: Bag) -> bool:
     return {"belt", "breath_rate_per_min"} <= bag.columns
 
@@ -64,19 +74,14 @@ def _recorded(kind: str, bag: Bag) -> Estimates | None:
     names = ["time_s", *(name for name in bag.table if name.startswith(prefix))]
     table = {name.removeprefix(prefix): bag.table[name][rows] for name in names}
     held = "a" if kind in bag.profile.calibrations else "no"
-    repetitions = [sample for sample in bag.samples(f"{kind}/repetition") if isinstance(sample, Repetition)]
     notes = [f"the bag's profile has {held} calibration for it"]
-    return Estimates(table, _described("recorded live", _live_parameters(kind, bag)), notes, repetitions=repetitions)
+    return Estimates(table, _described("recorded live", _live_parameters(kind, bag)), notes)
 
 
 def _live_parameters(kind: str, bag: Bag) -> dict[str, object]:
     """Of the setup's one node of this kind. The profile's path is left out, as it often holds a name."""
-    try:
-        nodes = yaml.safe_load(bag.setup_text)["nodes"].values()
-        (parameters,) = (node["parameters"] for node in nodes if node["type"] == kind)
-        return {key: parameters[key] for key in declarations(estimator_class(kind).Parameters) if key in parameters}
-    except (yaml.YAMLError, LookupError, TypeError, AttributeError, ValueError, RecursionError):
-        return {}
+    nodes, names = setup_nodes(bag, kind), declarations(estimator_class(kind).Parameters)
+    return {name: nodes[0][name] for name in names if name in nodes[0]} if len(nodes) == 1 else {}
 
 
 def _described(when: str, parameters: Mapping[str, object]) -> str:

@@ -12,8 +12,8 @@ from ergolab.profile import Profile, Subject
 from ergolab.recordings import Recording
 from ergolab.recordings.bag_reader import Bag
 from ergolab.recordings.recording import TableRecording
-from ergolab.samples import Event, SafetyState, Sample, Stage
-from ergolab.views.report.estimates import Estimates, Settings, gather_estimates
+from ergolab.samples import Event, Repetition, SafetyState, Sample, Stage
+from ergolab.views.report.estimates import Estimates, Settings, gather_estimates, setup_nodes
 from ergolab.views.report.markup import cards, clock, paragraph, section, table
 from ergolab.views.report.plots import agreement_section, time_section
 from ergolab.views.report.quality import list_happenings, quality_section
@@ -41,15 +41,17 @@ def report_html(
     series = gather_series(measured, estimates)
     best = best_series(series)
     happenings = list_happenings(_told(recording, "safety/state", SafetyState), _told(recording, "event", Event))
+    counted = estimates["posture"].repetitions if "posture" in estimates else None
     trips = sum(kind == "safety trip" for _, kind, _ in happenings)
     sections = [
+        paragraph("This recording was simulated." if setup_nodes(recording, "simulator") else "", "warning"),
         paragraph(f"Safety trips: {trips}. See Data quality." if trips else "", "warning"),
         section("Subject and recording", cards([*_facts(subject), ("Length", clock(end_s - start_s), "")])),
         totals_section(best),
         stages_section(_told(recording, "protocol/stage", Stage), best),
         thresholds_section(measured, subject),
         time_section(series, start_s, end_s),
-        repetitions_section([one for found in estimates.values() for one in found.repetitions]),
+        repetitions_section(list(_told(recording, "posture/repetition", Repetition)) if counted is None else counted),
         agreement_section(estimates, measured),
         quality_section(recording.table, measured, estimates, happenings, complaints),
         _methods_section(recording, best, estimates),
@@ -70,7 +72,7 @@ def _facts(subject: Subject) -> Iterator[tuple[str, str, str]]:
     for name, declared in declarations(Subject).items():
         if (value := getattr(subject, name)) is not None:
             label = name.removesuffix(f"_{declared.unit}").replace("_", " ").capitalize()
-            yield label, value if isinstance(value, str) else f"{value:.4g}", declared.unit
+            yield label, value if isinstance(value, str) else f"{round(value, 3):g}", declared.unit
 
 
 def _methods_section(recording: Recording, best: Mapping[str, Series], estimates: Mapping[str, Estimates]) -> str:

@@ -32,15 +32,15 @@ def totals_section(best: Mapping[str, Series]) -> str:
         area, minutes = map(float, series.integral(-np.inf, np.inf))
         if area:
             rows.append([f"{label} ({unit})", number(area * factor, decimals), clock(60 * minutes), series.source])
-    fuels = _substrate_rows(best)
+    note = "Gaps are left out."
+    if fuels := _substrate_rows(best):
+        note += " Fat and carbohydrate count only the minutes with an RER from 0.705 to 1, and inherit its error."
+    rows += fuels
     if heart := best.get("heart_rate_bpm"):
         area, minutes = map(float, heart.integral(-np.inf, np.inf))
         for label, bpm in (("Mean", area / (minutes or nan)), ("Highest", heart.values.max())):
-            fuels.append([f"{label} heart rate (beats/min)", number(bpm), clock(60 * minutes), heart.source])
-    note = "Gaps are left out."
-    if "vco2_ml_min" in best:
-        note += " Fat and carbohydrate count only the minutes with an RER from 0.705 to 1, and are only as good as it."
-    return section("Totals", table(["Quantity", "Value", "Over", "Source"], rows + fuels), note)
+            rows.append([f"{label} heart rate (beats/min)", number(bpm), clock(60 * minutes), heart.source])
+    return section("Totals", table(["Quantity", "Value", "Over", "Source"], rows), note)
 
 
 def _substrate_rows(best: Mapping[str, Series]) -> list[list[str]]:

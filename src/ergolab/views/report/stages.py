@@ -21,7 +21,7 @@ _MOST_POINTS = 20_000
 def stages_section(stages: Iterable[Stage], best: Mapping[str, Series]) -> str:
     spans = []
     for name, start_s, end_s in _protocol_spans(stages):
-        spans += [(name, start_s, end_s), *_load_steps(best, start_s, end_s, f"{name}, step")]
+        spans += [(name, start_s, end_s), *_load_steps(best, start_s, end_s, "· step")]
     if not spans and best:
         ends_s = [series.times_s[end] for series in best.values() for end in (0, -1)]
         spans = _load_steps(best, min(ends_s), max(ends_s), "Step")

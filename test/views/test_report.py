@@ -1,0 +1,146 @@
+import re
+import sys
+from html import unescape
+
+import numpy as np
+import pytest
+from recordings.bags import write_bag
+from views.browser import open_page
+
+from ergolab.cli import main
+from ergolab.profile import Profile
+from ergolab.recordings import open_recording
+from ergolab.recordings.recording import TableRecording
+from ergolab.samples import EnergyExpenditure, Event, HeartRate, Repetition, SafetyState, Stage
+from ergolab.views.report import report_html
+
+MARKUP = '<img src="x.png"> & $style </td>'
+
+
+def report_of(time_s, **columns):
+    table = {name: np.broadcast_to(values, time_s.shape).astype(float) for name, values in columns.items()}
+    return report_html(TableRecording({"time_s": time_s.astype(float), **table}))
+
+
+def titles(page):
+    return re.findall("<h2>(.*?)</h2>", page)
+
+
+def rows(page, title):
+    """A section's rows by their first cell, each by heading."""
+    found = {}
+    for table in re.findall("<table>.*?</table>", page.split(f"<h2>{title}")[1].split("</section>")[0], re.S):
+        header, *body = ([*map(unescape, re.findall("<t[hd][^>]*>([^<]*)</t", row))] for row in table.split("<tr>")[1:])
+        found |= {cells[0]: dict(zip(header, cells, strict=True)) for cells in body}
+    return found
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    messages = []
+    for t in range(241):
+        energy = {"valid": True, "vo2_ml_min": 1000.0, "vco2_ml_min": 850.0, "energy_kcal_min": 5.0}
+        messages += [
+            ("heart_rate", HeartRate(t, 80.0 if t < 120 else 130.0)),
+            ("energy", EnergyExpenditure(t, **energy)),
+            ("truth/energy", EnergyExpenditure(t, valid=True, vo2_ml_min=900.0)),
+            ("protocol/stage", Stage(t, "test", "running", 1 + (t >= 120), 2, "rest" if t < 120 else MARKUP)),
+            ("safety/state", SafetyState(t, tripped=200 <= t < 210, reason="too fast" * (200 <= t < 210))),
+        ]
+    messages += [("event", Event(65, MARKUP)), ("posture/repetition", Repetition(30, 1, 0.41))]
+    setup = "nodes: {mine: {type: energy, parameters: {method: bank, profile: Erika.yaml}}}"
+    return write_bag(tmp_path_factory.mktemp("report") / "Erika", messages, setup=setup)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    def command(*words):
+        monkeypatch.setattr(sys, "argv", ["ergolab", "report", *map(str, words)])
+        return main(), capsys.readouterr().err
+
+    return command
+
+
+def test_totals_prefer_the_cart_follow_weir_and_frayn_and_skip_gaps():
+    page = report_of(np.r_[0:601, 900:1501], vo2_ml_min=1000, vco2_ml_min=850, heart_rate_bpm=170, power_w=100)
+    totals = rows(page, "Totals")
+    expected = {"Energy (kcal)": 97.7, "Fat (g)": 5.0, "Carbohydrate (g)": 13.15, "Work (kJ)": 120, "Oxygen (L)": 20}
+    assert {name: float(totals[name]["Value"]) for name in expected} == pytest.approx(expected, abs=0.06)
+    assert {(row["Over"], row["Source"]) for row in totals.values()} == {("20:00", "measured")}
+    assert [rows(page, "Data quality")["VO₂"][key] for key in ("Gaps", "Longest", "From")] == ["1", "5:00", "10:00"]
+
+
+def test_noisy_steps_of_load_become_stages():
+    t = np.arange(540)
+    page = report_of(t, power_w=50 + 30 * (t // 180) + np.random.default_rng(0).normal(0, 3, len(t)))
+    assert [float(row["Power (W)"]) for row in rows(page, "Stages").values()] == pytest.approx([50, 80, 110], abs=2)
+
+
+def test_a_ramp_gives_its_threshold_and_no_steps():
+    t = np.arange(720)
+    vo2 = 600 + 3.5 * t
+    page = report_of(t, vo2_ml_min=vo2, vco2_ml_min=0.85 * vo2 + 0.5 * np.maximum(vo2 - 1900, 0), power_w=t / 3)
+    assert float(re.search(r"VT1 at (\d+)", page)[1]) == pytest.approx(1900, abs=40)
+    assert "V-slope" in page
+    assert "Stages" not in titles(page)
+
+
+def test_a_long_recording_is_thinned_without_losing_its_peak():
+    t = np.arange(200_000)
+    page = report_of(t, breath_rate_per_min=np.where(t == 77_777, 90, 15 + np.sin(t)))
+    heights = [int(y) for y in re.findall(r"\d+ (\d+)", re.search(' d="(.*?)"', page)[1])]
+    assert min(heights) < 0.1 * max(heights)
+    assert len(page) < 40_000
+    assert titles(page) == ["Subject and recording", "Over time", "Data quality", "Methods"]
+
+
+@pytest.mark.parametrize("rate", [70, 0, np.nan, np.inf])
+@pytest.mark.parametrize("length", [1, 2, 100])
+def test_scant_or_useless_data_prints_no_nan(length, rate):
+    page = report_of(np.arange(length), heart_rate_bpm=rate, vo2_ml_min=rate, power_w=rate)
+    assert not re.search(r"\b(nan|inf)\b", page)
+
+
+def test_an_estimator_that_cannot_start_is_explained():
+    page = report_of(np.arange(0, 600, 60), o2_out_pct=20.5, co2_out_pct=0.4, flow_out_l_min=60)
+    assert "volume is not known" in unescape(page)
+
+
+def test_a_bag_gives_its_stages_estimates_trips_and_agreement(bag):
+    page = report_html(open_recording(bag))
+    stage = rows(page, "Stages")[f"2. {MARKUP}"]
+    assert (stage["Start"], stage["Heart rate (beats/min)"], stage["Total (kcal)"]) == ("2:00", "130", "10.0")
+    assert rows(page, "Agreement")["energy"]["Bias"] == "+100"
+    assert rows(page, "Data quality")["3:20"] == {"Time": "3:20", "Kind": "safety trip", "What": "too fast"}
+    assert rows(page, "Methods")["energy"]["Method"] == "recorded live, with method bank"
+    assert rows(page, "Repetitions")["1"]["Depth (m)"] == "0.41"
+
+
+def test_a_profile_runs_the_estimators_anew(bag):
+    page = report_html(open_recording(bag), Profile())
+    assert rows(page, "Methods")["energy"]["Method"].startswith("run for this report")
+    assert rows(page, "Totals")["Energy (kcal)"]["Value"] != "20.0"
+
+
+def test_the_command_spares_its_input_and_repeats_warnings_without_the_name(command, tmp_path):
+    bag = write_bag(tmp_path / "Erika", [("heart_rate", HeartRate(t, 70.0)) for t in range(9)])
+    (bag / "metadata.yaml").unlink()
+    status, errors = command(bag, "-o", bag / "recording_0.mcap")
+    assert status != 0
+    assert "is an input" in errors
+    assert command(bag, "-o", tmp_path / "out.html")[0] == 0
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "cut short" in page
+    assert "Erika" not in page
+
+
+def test_chromium_opens_it_offline_with_notes_as_text(bag, command, tmp_path):
+    output = tmp_path / "report.html"
+    assert command(bag, "-o", output)[0] == 0
+    with open_page(output.as_uri(), width=390) as page:
+        assert page.get_by_role("cell", name=MARKUP).count() == 2
+        assert page.locator("img").count() == 0
+        assert page.locator("path.line").first.bounding_box()["width"] > 200
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        assert "Erika" not in page.content()
+        assert (page.errors, page.requests) == ([], [output.as_uri()])
