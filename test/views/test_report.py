@@ -11,7 +11,7 @@ from ergolab.cli import main
 from ergolab.profile import Profile
 from ergolab.recordings import open_recording
 from ergolab.recordings.recording import TableRecording
-from ergolab.samples import EnergyExpenditure, Event, HeartRate, Repetition, SafetyState, Stage
+from ergolab.samples import EnergyExpenditure, Event, HeartRate, Repetition, SafetyState, Stage, Ventilation
 from ergolab.views.report import report_html
 
 MARKUP = '<img src="x.png"> & $style </td>'
@@ -144,3 +144,11 @@ def test_chromium_opens_it_offline_with_notes_as_text(bag, command, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         assert "Erika" not in page.content()
         assert (page.errors, page.requests) == ([], [output.as_uri()])
+
+
+def test_breaths_from_a_belt_are_not_called_measured(tmp_path):
+    breaths = [("ventilation", Ventilation(t, 20.0, 15.0)) for t in range(0, 200, 4)]
+    bag = write_bag(tmp_path / "bag", breaths, setup="nodes: {breathing: {type: breathing, parameters: {}}}")
+    page = report_html(open_recording(bag))
+    assert rows(page, "Methods")["Ventilation (L/min)"]["Source"] == "breathing estimator"
+    assert "Agreement with the reference" not in titles(page)

@@ -16,7 +16,7 @@ from ergolab.profile import Profile
 from ergolab.recordings import Recording
 from ergolab.recordings.bag_reader import Bag
 from ergolab.recordings.joining import column_name
-from ergolab.samples import Posture, Repetition, Sample
+from ergolab.samples import Posture, Repetition, Sample, Ventilation, quantities
 from ergolab.table import Table, to_table
 
 Settings = Mapping[str, Mapping[str, object]]
@@ -40,9 +40,6 @@ def gather_estimates(recording: Recording, profile: Profile | None, settings: Se
         may_keep = profile is None and kind not in settings
         if may_keep and isinstance(recording, Bag) and (recorded := _recorded(kind, recording)):
             found[kind] = recorded
-        elif may_keep and isinstance(recording, Bag) and kind == "breathing" and _has_breaths(recording):
-            note = "a bag does not say whether its breaths came from the belt; they are shown as measured"
-            found[kind] = Estimates({"time_s": np.zeros(0)}, "recorded live", [note])
         elif not lacking(kind, available_columns(recording.columns, person)):
             try:
                 found[kind] = _run(kind, estimator_class(kind)(parameters.get(kind), person), recording)
@@ -51,6 +48,12 @@ def gather_estimates(recording: Recording, profile: Profile | None, settings: Se
                     raise
                 found[kind] = Estimates({"time_s": np.zeros(0)}, "not run", [], {str(error): 1})
     return found
+
+
+def belt_columns(recording: Recording) -> list[str]:
+    """The columns that look like measurements, but that a breathing node estimated."""
+    is_estimated = setup_nodes(recording, "breathing")
+    return [name for name in quantities(Ventilation) if is_estimated and name in recording.table]
 
 
 def setup_nodes(recording: Recording, kind: str) -> list[dict[str, object]]:
@@ -62,17 +65,16 @@ def setup_nodes(recording: Recording, kind: str) -> list[dict[str, object]]:
         return []
 
 
-def _has_breaths(bag: Bag) -> bool:
-    return {"belt", "breath_rate_per_min"} <= bag.columns
-
-
 def _recorded(kind: str, bag: Bag) -> Estimates | None:
     prefix = column_name(OUTPUT_TOPIC[kind], "")
-    if not prefix or f"{prefix}valid" not in bag.table:
+    if prefix:
+        names, witness = [name for name in bag.table if name.startswith(prefix)], f"{prefix}valid"
+    else:
+        names, witness = belt_columns(bag), "breath_rate_per_min"
+    if witness not in names:
         return None
-    rows = np.isfinite(bag.table[f"{prefix}valid"])
-    names = ["time_s", *(name for name in bag.table if name.startswith(prefix))]
-    table = {name.removeprefix(prefix): bag.table[name][rows] for name in names}
+    rows = np.isfinite(bag.table[witness])
+    table = {name.removeprefix(prefix): bag.table[name][rows] for name in ("time_s", *names)}
     held = "a" if kind in bag.profile.calibrations else "no"
     notes = [f"the bag's profile has {held} calibration for it"]
     return Estimates(table, _described("recorded live", _live_parameters(kind, bag)), notes)

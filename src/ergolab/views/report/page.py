@@ -13,7 +13,7 @@ from ergolab.recordings import Recording
 from ergolab.recordings.bag_reader import Bag
 from ergolab.recordings.recording import TableRecording
 from ergolab.samples import Event, Repetition, SafetyState, Sample, Stage
-from ergolab.views.report.estimates import Estimates, Settings, gather_estimates, setup_nodes
+from ergolab.views.report.estimates import Estimates, Settings, belt_columns, gather_estimates, setup_nodes
 from ergolab.views.report.markup import cards, clock, paragraph, section, table
 from ergolab.views.report.plots import agreement_section, time_section
 from ergolab.views.report.quality import list_happenings, quality_section
@@ -36,7 +36,8 @@ def report_html(
         raise ErgolabError("the recording has no rows, so there is nothing to report")
     start_s, end_s = float(times_s.min()), float(times_s.max())
     subject = (profile or recording.profile).subject
-    measured = believable(recording.table)
+    believed, estimated = believable(recording.table), belt_columns(recording)
+    measured = {name: values for name, values in believed.items() if name not in estimated}
     estimates = gather_estimates(recording, profile, settings or {})
     series = gather_series(measured, estimates)
     best = best_series(series)
@@ -53,7 +54,7 @@ def report_html(
         time_section(series, start_s, end_s),
         repetitions_section(list(_told(recording, "posture/repetition", Repetition)) if counted is None else counted),
         agreement_section(estimates, measured),
-        quality_section(recording.table, measured, estimates, happenings, complaints),
+        quality_section(recording.table, believed, estimates, happenings, complaints),
         _methods_section(recording, best, estimates),
     ]
     style, extra, template = (
