@@ -14,7 +14,7 @@ from ergolab.views.web.access import listen
 from ergolab.views.web.history import History
 
 JSON = {"Content-Type": "application/json"}
-PATHS = ("/", "/state", "/history.csv", "/static/plotly.min.js")
+PATHS = ("/", "/state", "/history.csv", "/static/live.js")
 
 
 @contextmanager
@@ -104,7 +104,7 @@ def test_a_bad_action_is_refused(server):
 def test_a_stop_passes_stuck_clients_and_overrules_a_waiting_reset():
     with ExitStack() as clients, started("127.0.0.1") as server, ThreadPoolExecutor() as pool:
         url = URL(server.access.address)
-        for request in [b"GET /static/plotly.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 5, b"GET /sta"] * 3:
+        for request in [b"GET /static/live.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 900, b"GET /sta"] * 3:
             clients.enter_context(socket.create_connection((url.host, url.port))).sendall(request)
         reset = pool.submit(act, server, action="reset")
         wait_for_orders(server, 1)

@@ -11,9 +11,8 @@ from yarl import URL
 from ergolab.errors import ErgolabError
 
 HEADERS = {
-    # Plotly writes styles into the page, and draws its snapshots from data: and blob: addresses.
     "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     "Cross-Origin-Resource-Policy": "same-origin",

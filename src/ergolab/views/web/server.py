@@ -8,7 +8,6 @@ from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from threading import Thread
 from time import monotonic
@@ -43,8 +42,6 @@ class Server:
         self._shown: tuple[dict[str, Any], float] = ({}, -_PATIENCE_S)
         self._orders: deque[Order] = deque()
         self._files = {path.name: path for path in _STATIC.glob("*.*")}
-        if (plotly := find_spec("plotly")) and plotly.origin:
-            self._files["plotly.min.js"] = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
         self._writer = ThreadPoolExecutor(1)  # long answers are made here, so that a stop never queues behind one
         self._loop = asyncio.new_event_loop()
         self._runner = self._loop.run_until_complete(self._start(listener))
