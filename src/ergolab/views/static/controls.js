@@ -47,7 +47,8 @@ byId("mark").addEventListener("submit", async (event) => {
 // Space stops, as in the terminal. Left to the browser, it would press the button last used, which may be Start.
 for (const type of ["keydown", "keyup"]) {
   addEventListener(type, (event) => {
-    if (event.key !== " " || event.target === byId("note") || byId("stop").hidden) return;
+    const isTyping = event.target === byId("note") && byId("note").value; // the emptied field keeps the focus after a mark
+    if (event.key !== " " || isTyping || byId("stop").hidden) return;
     event.preventDefault();
     if (type === "keydown" && !event.repeat) act({ action: "stop" });
   });
