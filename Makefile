@@ -11,8 +11,9 @@ SYNC := $(UV) sync --frozen --inexact
 
 # colcon gets an environment without ergolab in it, so that only what colcon installs can run.
 COLCON_ENV := $(CURDIR)/.tools/colcon
+OLDEST_ENV := .tools/oldest
 
-.PHONY: sim test bench lint colcon venv
+.PHONY: sim test test-oldest bench soak lint colcon venv
 
 sim: venv
 	.venv/bin/ergolab up sim --duration 480 --speed 10
@@ -21,8 +22,20 @@ test: venv
 	.venv/bin/python test/system_packages.py
 	.venv/bin/pytest -n 4 --dist worksteal
 
+# The oldest ROS and NumPy that are supported, installed as a user would.
+test-oldest: $(UV)
+	$(UV) venv --clear $(OLDEST_ENV)
+	echo 'ros-rclpy<8' > $(OLDEST_ENV)/jazzy.txt
+	$(UV) pip install --python $(OLDEST_ENV)/bin/python --compile-bytecode --reinstall-package ergolab \
+	  --build-constraints $(OLDEST_ENV)/jazzy.txt --group dev . 'ros-rclpy<8' 'numpy<2'
+	$(OLDEST_ENV)/bin/python test/system_packages.py
+	$(OLDEST_ENV)/bin/pytest -n 4 --dist worksteal
+
 bench: venv
 	@status=0; for file in test/benchmarks/bench_*.py; do .venv/bin/python $$file || status=1; done; exit $$status
+
+soak: venv
+	.venv/bin/python test/benchmarks/soak.py
 
 lint: venv
 	$(UV) lock --check
