@@ -1,4 +1,4 @@
-"""The memory of long recorded runs: python test/benchmarks/soak.py [metabolic|imu]. Each takes ten minutes or more."""
+"""The memory of long recorded runs: python test/benchmarks/soak.py [metabolic|imu]. Each takes many minutes."""
 
 import os
 import random
@@ -35,15 +35,16 @@ def memory_mb(setup, hours):
     ]
     with TemporaryDirectory() as folder:
         Path(folder, "metabolic.yaml").write_text(METABOLIC)
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        up, readings = subprocess.Popen(command, cwd=folder, env=environment, **quiet), []
+        log, readings = Path(folder, "log"), []
+        with log.open("w") as file:
+            up = subprocess.Popen(command, cwd=folder, env=environment, stdout=file, stderr=file)
         while up.poll() is None:
             pages = int(Path(f"/proc/{up.pid}/statm").read_text().split()[1])
             written = sum(path.stat().st_size for path in Path(folder).glob("bag/*.mcap"))
             readings.append((written, pages * os.sysconf("SC_PAGE_SIZE") / 1e6))
             time.sleep(0.5)
-    if up.returncode:
-        sys.exit(f"ergolab up {setup} failed")
+        if up.returncode or f"Ran for {60 * hours}:00" not in log.read_text():
+            sys.exit(f"ergolab up {setup} did not run to its end:\n{log.read_text()[-2000:]}")
     written, resident = np.array(readings).T
     return written / written.max(), resident
 
