@@ -32,6 +32,7 @@ def memory_mb(setup, hours):
         f"--duration={3600 * hours}",
         "--speed=1e5",
         "--record=bag",
+        f"--namespace=soak_{os.getpid()}",
     ]
     with TemporaryDirectory() as folder:
         Path(folder, "metabolic.yaml").write_text(METABOLIC)

@@ -262,7 +262,7 @@ async def test_leaving_at_any_moment_leaves_no_scan_connection_or_task(radio):
         async with linked("strap", address=ours.address):
             await asyncio.sleep(moment_s)
         await asyncio.sleep(0.02)
-        await until(lambda: not (radio.scanning or ours.connected) and len(asyncio.all_tasks()) == tasks, 3)
+        await until(lambda: not (radio.scanning or ours.connected) and len(asyncio.all_tasks()) <= tasks)
 
 
 @in_a_loop

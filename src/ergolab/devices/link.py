@@ -90,7 +90,7 @@ async def _first_of(*jobs: Coroutine[Any, Any, None]) -> None:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
     finally:
-        await cancel(*tasks)
+        await to_its_end(cancel(*tasks))
 
 
 async def cancel(*tasks: "asyncio.Future[None]") -> None:
