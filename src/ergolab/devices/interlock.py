@@ -7,6 +7,9 @@ from time import monotonic, time
 
 from ergolab.samples import ErgometerCommand
 
+HOLDING_SAFE_STATE = "holding the safe state"
+"""In a driver's health message, these words trip the safety node."""
+
 
 class Interlock:
     """After any interruption it holds the safe state until it has been commanded that state, a load of 0."""

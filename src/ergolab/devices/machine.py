@@ -17,7 +17,7 @@ from ergolab.devices.codecs import fitness_machine as ftms
 from ergolab.devices.connection import Connection
 from ergolab.devices.control_point import CONTROL_POINT, FAILED, SUCCESS, ControlPoint
 from ergolab.devices.device import Device, DeviceParameters
-from ergolab.devices.interlock import Interlock
+from ergolab.devices.interlock import HOLDING_SAFE_STATE, Interlock
 from ergolab.errors import ErgolabError
 from ergolab.parameters import parameter
 from ergolab.samples import ErgometerCommand, ErgometerState, Sample, quantities
@@ -76,7 +76,7 @@ class Machine(Device[P]):
     @property
     def warnings(self) -> list[str]:
         held = self._interlock.held
-        return super().warnings + [f"{held}: holding the safe state until {self.load} is commanded to 0"] * bool(held)
+        return super().warnings + [f"{held}: {HOLDING_SAFE_STATE} until {self.load} is commanded to 0"] * bool(held)
 
     async def start(self, connection: Connection) -> None:
         self._fields: dict[str, tuple[float, float]] = {}

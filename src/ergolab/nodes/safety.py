@@ -9,6 +9,7 @@ from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from ergolab.control.safety import SafetyParameters, Supervisor
+from ergolab.devices.interlock import HOLDING_SAFE_STATE
 from ergolab.nodes.base import FROM_ANYONE, RELIABLE, LabNode, Placement
 from ergolab.nodes.health import Health, Level
 from ergolab.samples import Assistance, SafetyState
@@ -16,7 +17,6 @@ from ergolab.samples import Assistance, SafetyState
 _COMMAND_EVERY_S = 0.1
 _FAULT_LIFE_S = 3.0
 _SENSORS = ("heart_rate", "ergometer/state")
-_DRIVER_HOLDS = "holding the safe state"
 
 
 class SafetyNode(LabNode[SafetyParameters]):
@@ -94,7 +94,7 @@ class SafetyNode(LabNode[SafetyParameters]):
 
     def _note_drivers(self, message: Any) -> None:
         for status in message.status:
-            is_faulty = status.level == bytes([Level.ERROR]) or _DRIVER_HOLDS in status.message
+            is_faulty = status.level == bytes([Level.ERROR]) or HOLDING_SAFE_STATE in status.message
             if is_faulty and status.name in self._drivers():
                 self._faults[status.name] = (f"{status.name}: {status.message}", monotonic())
             else:
