@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ergolab.devices.lines.columns import ColumnParameters, Columns
 from ergolab.devices.lines.reader import LineParameters, LineReader
-from ergolab.devices.lines.stamps import Stamper
+from ergolab.devices.lines.stamps import RowStamper
 from ergolab.errors import ErgolabError
 from ergolab.samples import ErgometerState, HeartRate
 
@@ -142,7 +142,7 @@ def test_any_line_is_finite_numbers_or_a_clear_error(lines):
 
 @pytest.mark.parametrize("drift", [-2e-4, 0, 2e-4])
 def test_stamps_keep_the_sources_spacing_and_the_hosts_time_for_an_hour(drift):
-    stamper, true_s = Stamper(), np.arange(0, 3600, 0.1).reshape(-1, 10)
+    stamper, true_s = RowStamper(), np.arange(0, 3600, 0.1).reshape(-1, 10)
     delays_s = np.random.default_rng(0).uniform(0, 0.3, len(true_s))
     batches = zip(true_s, delays_s, strict=True)
     stamps = np.array([stamper.stamps(list(50 + t * (1 + drift)), NOW_S + t[-1] + late) for t, late in batches])
@@ -152,14 +152,14 @@ def test_stamps_keep_the_sources_spacing_and_the_hosts_time_for_an_hour(drift):
 
 
 def test_stamps_recover_from_a_restart_and_from_a_wild_time():
-    stamper = Stamper()
+    stamper = RowStamper()
     for second, time_s in enumerate([100, 101, 0, 1, 1e12, 3, 4]):
         assert stamper.stamps([time_s], NOW_S + second) == [pytest.approx(NOW_S + second, abs=0.01, rel=0)]
     assert stamper.stamps([2, 900, 5], NOW_S + 7) == [None, None, pytest.approx(NOW_S + 7, abs=0.01, rel=0)]
 
 
 def test_rows_with_no_time_are_spread_since_the_last_arrival():
-    stamper = Stamper()
+    stamper = RowStamper()
     stamper.stamps([nan], 10)
     assert stamper.stamps([nan] * 4, 11) == [10.25, 10.5, 10.75, 11]
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from ergolab.devices.stamps import Stamper
+from ergolab.devices.stamps import PacketStamper
 
 EPOCH_S = 1.8e9
 
 
 def stream(duration_s, rate_error=0.0, batch=4, lost=lambda time_s, rng: False, stalls=0.01, stall_s=0.24):
     """True times, stamps and arrivals of a nominal 100 Hz sensor that has no clock, over a link that stalls."""
-    rng, stamper = np.random.default_rng(1), Stamper()
+    rng, stamper = np.random.default_rng(1), PacketStamper()
     truth, stamps, arrivals, arrived_s = [], [], [], 0.0
     for times in (EPOCH_S + np.arange(duration_s * 100).reshape(-1, batch) / (100 * (1 + rate_error))).tolist():
         if lost(times[0] - EPOCH_S, rng):
@@ -56,7 +56,7 @@ def test_a_sensor_at_the_wrong_rate_is_followed(rate_error):
 
 @pytest.mark.parametrize(("device_step_s", "host_step_s"), [(8e8, 0), (-500, 0), (0, 3600), (0, -3600)])
 def test_stamps_follow_the_host_when_either_clock_is_set(device_step_s, host_step_s):
-    stamper, stamps = Stamper(), []
+    stamper, stamps = PacketStamper(), []
     for second in range(60):
         host_s, device_s = EPOCH_S + second + host_step_s * (second > 30), second + device_step_s * (second > 30)
         stamps += stamper.stamps([device_s - 0.5, device_s], host_s)

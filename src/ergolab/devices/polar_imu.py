@@ -10,7 +10,7 @@ from ergolab.devices.codecs.motion import imu_sample
 from ergolab.devices.codecs.polar_pairing import Pairing
 from ergolab.devices.connection import Connection
 from ergolab.devices.device import Device, DeviceParameters
-from ergolab.devices.stamps import Stamper
+from ergolab.devices.stamps import PacketStamper
 from ergolab.errors import ErgolabError
 from ergolab.parameters import parameter
 from ergolab.samples import Imu
@@ -43,7 +43,7 @@ class PolarImu(Device[PolarImuParameters]):
         return super().recognises(advertiser) or advertiser.name.startswith(("Polar Sense", "Polar Verity"))
 
     async def start(self, connection: Connection) -> None:
-        self._pairing, self._stamper, self._ended = Pairing(), Stamper(), asyncio.Event()
+        self._pairing, self._stamper, self._ended = Pairing(), PacketStamper(), asyncio.Event()
         self._factors: dict[int, float | None] = {}
         self._replies: asyncio.Queue[polar.Reply] = asyncio.Queue()
         await connection.subscribe(polar.CONTROL, self._receive_reply, stream=False)

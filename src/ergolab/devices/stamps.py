@@ -23,7 +23,7 @@ class _Instant(NamedTuple):
     host_s: float
 
 
-class Stamper:
+class PacketStamper:
     """For one connection. Only if the host's clock is set back by many seconds do stamps go back, with it."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from ergolab.devices.codecs import witmotion
 from ergolab.devices.codecs.motion import imu_sample
 from ergolab.devices.connection import Connection
 from ergolab.devices.device import Device, DeviceParameters
-from ergolab.devices.stamps import Stamper
+from ergolab.devices.stamps import PacketStamper
 from ergolab.errors import ErgolabError
 from ergolab.parameters import parameter
 from ergolab.samples import Imu
@@ -43,7 +43,7 @@ class Witmotion(Device[WitmotionParameters]):
         return super().recognises(advertiser) or advertiser.name.startswith("WT901")
 
     async def start(self, connection: Connection) -> None:
-        self._stamper, self._count, self._rest = Stamper(), 0, b""
+        self._stamper, self._count, self._rest = PacketStamper(), 0, b""
         # Not saved, which spares the flash; and before subscribing, so that no frame comes at the old rate.
         for setting in (witmotion.SEND_MOTION, witmotion.SET_RATE[self.parameters.rate_hz]):
             for command in (witmotion.UNLOCK, setting):

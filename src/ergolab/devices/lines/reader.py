@@ -8,7 +8,7 @@ import numpy as np
 
 from ergolab.devices.lines.columns import ColumnParameters, Columns
 from ergolab.devices.lines.sources import GrowingFile, Port
-from ergolab.devices.lines.stamps import Stamper
+from ergolab.devices.lines.stamps import RowStamper
 from ergolab.errors import ErgolabError
 from ergolab.parameters import parameter
 from ergolab.samples import Sample
@@ -34,7 +34,7 @@ class LineReader:
         self.complaint = self.skipped_line = ""
         """Why the last line to be skipped was, and how it began."""
         self._columns = Columns(parameters)
-        self._stamper = Stamper()
+        self._stamper = RowStamper()
 
     @property
     def topics(self) -> list[str]:

@@ -10,7 +10,9 @@ _LONGEST_LAG_S = 5.0
 _STEP_S = 1e-5
 
 
-class Stamper:
+class RowStamper:
+    """Unlike a sensor's packets, rows may be uneven, out of order or without a time, so no rate is fitted."""
+
     def __init__(self) -> None:
         self._arrived_s = self._stamp_s = -inf
         self.restart()
