@@ -19,7 +19,6 @@ class Agreement:
     mean_error: float
     error_pct: float
     """The mean absolute error over the reference's mean."""
-    rms_error: float
     bias: float
     limits: tuple[float, float]
     """Where 95 % of the differences lie."""
@@ -33,8 +32,7 @@ class Agreement:
         difference = estimate[known] - reference[known]
         error, bias, reach = float(np.abs(difference).mean()), float(difference.mean()), 1.96 * float(difference.std())
         level = float(np.abs(reference[known]).mean()) or np.nan
-        rms = float(np.sqrt(np.mean(difference**2)))
-        return Agreement(int(known.sum()), error, 100 * error / level, rms, bias, (bias - reach, bias + reach))
+        return Agreement(int(known.sum()), error, 100 * error / level, bias, (bias - reach, bias + reach))
 
 
 def values_at(table: Table, column: str, times_s: Floats, max_gap_s: float = 30.0) -> Floats:

@@ -17,10 +17,10 @@ INPUTS = (HeartRate, Ventilation, ErgometerState)
 INPUT_NAMES = ("heart_rate", "ventilation", "bike", "treadmill")
 PERIOD_S = 1.0
 TYPICAL_MASS_KG = 70.0
+FASTEST_RUN_KM_H = 26.0
 
 _OVERDUE_INTERVALS = 2.5
 _IDLE_S = 120.0  # by then recovery is mostly over, and a machine at a standstill says nothing about the person
-_FASTEST_RUN_KM_H = 26.0
 _WALK_TO_RUN_KM_H = (6.0, 8.0)
 
 
@@ -139,7 +139,7 @@ class Conditioner:
         grade_pct = readings["grade_pct"]
         self._is_bike |= power_w > 0 or readings["cadence_rpm"] > 0
         bike, treadmill = bike_ml_min(power_w), nan
-        if not self._is_bike and speed_km_h <= _FASTEST_RUN_KM_H:
+        if not self._is_bike and speed_km_h <= FASTEST_RUN_KM_H:
             treadmill = treadmill_ml_min(speed_km_h, 0.0 if isnan(grade_pct) else grade_pct, self._size)
         machine, load = ("bike", bike) if self._is_bike else ("treadmill", treadmill)
         if load > 0:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import isnan, nan
 from typing import NamedTuple
 
-from ergolab.estimators.energy.signals import TYPICAL_MASS_KG, treadmill_ml_min
+from ergolab.estimators.energy.signals import FASTEST_RUN_KM_H, TYPICAL_MASS_KG, treadmill_ml_min
 
 
 class Load(NamedTuple):
@@ -38,7 +38,6 @@ FIELDS = (
     "negative_power_w",
 )
 
-_FASTEST_RUN_KM_H = 26.0
 _DESCENT_SHARE = 1 / 3  # as in the ACSM's stepping equation
 _NEGATIVE_WORK_SHARE = 0.25 / 1.2  # muscle is 25 % efficient when it shortens, and -120 % when stretched (Margaria)
 
@@ -62,7 +61,7 @@ def load_of(kind: str, read: Callable[[str], float]) -> float:
     """NaN if the machine does not say."""
     value = read(LOADS[kind].column)
     if kind == "treadmill":
-        return treadmill_load(value, read("grade_pct")) if value <= _FASTEST_RUN_KM_H else nan
+        return treadmill_load(value, read("grade_pct")) if value <= FASTEST_RUN_KM_H else nan
     if kind == "robot":
         return robot_load(value, read("negative_power_w"))
     return stairs_load(value) if kind == "stairs" else value

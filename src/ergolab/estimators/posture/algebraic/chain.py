@@ -8,12 +8,12 @@ import numpy as np
 from ergolab.estimators.posture.algebraic.sinusoids import Complexes, Reals, Sinusoids, identify
 from ergolab.estimators.posture.body import Body
 from ergolab.estimators.posture.readings import is_in_g
+from ergolab.estimators.posture.strapdown import GRAVITY_M_S2
 
 MIN_NOISE_M_S2 = 0.002
 """No accelerometer is quieter, so a closer fit earns no more trust."""
 MAX_ANGLE_ERROR_RAD = radians(5)
 LENGTH_TOLERANCE = 0.25
-GRAVITY_M_S2 = 9.81
 HOPELESS = "the window does not show three steady, distinct rates, as no real squat does; use method filter"
 FITTED_IN_G = "the fitted gravity is near 1, so acceleration seems to be in g; send m/s²"
 NOT_THIS_BODY = "the fitted links are not this body's; check shank_m, thigh_m, and that the IMU has x forward and z up"
