@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from types import MappingProxyType
 
@@ -13,12 +12,13 @@ import numpy as np
 from ergolab.errors import ErgolabError
 from ergolab.profile import Profile
 from ergolab.recordings.recording import TableRecording
-from ergolab.recordings.sheets import Cell, Sheet, read_sheets
+from ergolab.recordings.sheets import read_sheets
 from ergolab.recordings.tables import choosing
 from ergolab.recordings.tables.choosing import MEASUREMENTS, Choice
 from ergolab.recordings.tables.facts import btps_factor, stated_facts, subject_of
-from ergolab.recordings.tables.headings import Meaning, meanings
-from ergolab.recordings.tables.layout import Block, blocks, headers_found, time_with_unit
+from ergolab.recordings.tables.finding import best_block, column_meanings, column_names, rows_beside
+from ergolab.recordings.tables.headings import Meaning
+from ergolab.recordings.tables.layout import Block, headers_found
 from ergolab.recordings.tables.numbers import UnclearNumberError, numbers
 from ergolab.recordings.tables.rows import Positions, drop_notes, series
 from ergolab.recordings.tables.times import is_time, seconds, strictly_increasing
@@ -27,7 +27,6 @@ from ergolab.table import Floats, Table
 
 log = logging.getLogger(__name__)
 
-_FACT_ROWS = 200
 _IN_HUNDREDS = ("vo2_ml_min", "vco2_ml_min", "tidal_volume_l", "power_w")
 
 
@@ -36,66 +35,16 @@ def read_table(path: Path, columns: Mapping[str, str] = MappingProxyType({})) ->
     choosing.check_columns(columns)
     sheets = read_sheets(path)
     try:
-        block = _best_block(sheets, columns.get("time_s", ""))
-        return _Reading(path, block, stated_facts(_rows_beside(block, sheets)), columns).recording()
+        block = best_block(sheets, columns.get("time_s", ""))
+        return _Reading(path, block, stated_facts(rows_beside(block, sheets)), columns).recording()
     except ErgolabError as error:
         raise ErgolabError(f"{path}: {error}") from error
-
-
-def _best_block(sheets: list[Sheet], time_header: str) -> Block:
-    wanted = choosing.header_and_unit(time_header)[0]
-
-    @lru_cache(4096)
-    def time_rank(text: str) -> int | None:
-        if text.strip().lower() == "time_s" or (wanted and squash(wanted) == squash(text.split("(")[0].split("[")[0])):
-            return -1
-        if wanted and squash(wanted) == squash(text):
-            return -1
-        return next((meaning.rank for meaning in meanings(0, [text]) if meaning.column == "time_s"), None)
-
-    def merit(block: Block) -> tuple[bool, int]:
-        known = {meaning.column for meaning in _meanings(block)} | (MEASUREMENTS & set(_names(block)))
-        return len(known) > 1, len(known) * len(block.rows)
-
-    found = sorted((block for sheet in sheets for block in blocks(sheet, time_rank)), key=merit, reverse=True)
-    if not found and (cell := time_with_unit(sheets, time_rank)):
-        raise ErgolabError(
-            f"row {cell[0] + 1} has a unit inside its time, {cell[1]!r}; "
-            "keep only the number in each cell, and put the unit in the heading, like 'Time [s]'"
-        )
-    if not found:
-        raise ErgolabError(
-            f"found no row with a time below a header that names it; name the time like "
-            f"{choosing.flag('time_s', 'HEADER', 's')}. Headers found: {headers_found(sheets)}"
-        )
-    if others := sum(_names(block) == _names(found[0]) for block in found[1:]):
-        log.warning("the file holds %d series with the same header; only the longest is read", others + 1)
-    return found[0]
-
-
-def _names(block: Block) -> list[str]:
-    return [lines[0].strip().lower() for lines in block.headings]
-
-
-def _meanings(block: Block) -> list[Meaning]:
-    return [meaning for index, lines in enumerate(block.headings) for meaning in meanings(index, lines)]
-
-
-def _rows_beside(block: Block, sheets: list[Sheet]) -> Iterator[list[Cell]]:
-    """Above the series, to its sides, below it, and on the other sheets."""
-    rows = block.sheet.rows
-    yield from rows[: block.header_row][:_FACT_ROWS]
-    yield from rows[block.header_row + 1 :][:30]
-    yield from rows[block.rows[-1] + 1 :][:_FACT_ROWS]
-    for sheet in sheets:
-        if sheet is not block.sheet:
-            yield from sheet.rows[:_FACT_ROWS]
 
 
 class _Reading:
     def __init__(self, path: Path, block: Block, facts: dict[str, float | str], columns: Mapping[str, str]) -> None:
         self._path, self._block, self._facts, self._columns = path, block, facts, columns
-        self._names = _names(block)
+        self._names = column_names(block)
         self._has_our_names = "time_s" in self._names
         # A cart's file that was turned into a sheet has our names too, under the subject's facts.
         self._is_export = not self._has_our_names or (bool(facts) and not block.sheet.delimiter)
@@ -142,7 +91,7 @@ class _Reading:
         if self._has_our_names:
             return Meaning("time_s", self._names.index("time_s"), "time_s", "time", "s")
         first = self._block.sheet.rows[self._block.rows[0]]
-        options = [meaning for meaning in _meanings(self._block) if meaning.column == "time_s"]
+        options = [meaning for meaning in column_meanings(self._block) if meaning.column == "time_s"]
         options = [meaning for meaning in options if any(map(is_time, first[meaning.index : meaning.index + 1]))]
         if not options:
             raise ErgolabError(f"the time's heading is unclear; name it like {choosing.flag('time_s', 'HEADER', 's')}")
@@ -199,7 +148,7 @@ class _Reading:
 
     def _recognised(self, settled: set[str], used: set[int]) -> dict[str, Choice]:
         options: dict[str, list[Meaning]] = {}
-        for meaning in _meanings(self._block):
+        for meaning in column_meanings(self._block):
             if meaning.column not in settled and meaning.index not in used and self._has_values(meaning):
                 options.setdefault(meaning.column, []).append(meaning)
         factor = btps_factor(self._facts)
@@ -242,7 +191,7 @@ class _Reading:
 
     def _report_left_out(self, settled: set[str]) -> None:
         """Quantities that the file holds, but only in a form that is not read."""
-        for meaning in _meanings(self._block):
+        for meaning in column_meanings(self._block):
             if meaning.column not in settled and meaning.index in self._parsed and not self._has_values(meaning):
                 cells = self._block.cells(meaning.index)
                 if any(str(cells[at]).strip()[:1].isdigit() for at in self._parsed[meaning.index][1]):
