@@ -62,7 +62,7 @@ class TableBuilder:
 
     def __init__(self, kind: type[Sample]) -> None:
         self._names = _scalar_fields(kind)
-        self._row: Any = attrgetter(*self._names)
+        self._row: Any = attrgetter(*self._names) if len(self._names) > 1 else lambda sample: (sample.time_s,)
         self._values = array("d")
 
     def add(self, sample: Sample) -> None:

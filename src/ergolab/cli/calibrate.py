@@ -31,8 +31,8 @@ def calibrate(
     subject = known.subject
     fits = calibrations([Trial(rec.table, subject, name=str(at)) for at, rec in zip(paths, recordings, strict=True)])
     if not fits:
-        columns = ", ".join(sorted({column for one in recordings for column in one.columns}))
-        raise ErgolabError(f"nothing can be fitted from {columns}; record a reference too, such as a cart's vo2_ml_min")
+        found = ", ".join(sorted({column for one in recordings for column in one.columns}))
+        raise ErgolabError(f"nothing can be fitted from {found}; record a reference too, such as a cart's vo2_ml_min")
     fitted = {kind: fit.over(known.calibrations.get(kind, {})) for kind, fit in fits.items() if fit.values}
     store_calibrations(profile, subject, fitted)
     for kind, fit in fits.items():
