@@ -8,7 +8,7 @@ from recordings.bags import write_bag
 from views.browser import open_page
 
 from ergolab.cli import main
-from ergolab.profile import Profile
+from ergolab.profile import Profile, Subject
 from ergolab.recordings import open_recording
 from ergolab.recordings.recording import TableRecording
 from ergolab.samples import EnergyExpenditure, Event, HeartRate, Repetition, SafetyState, Stage, Ventilation
@@ -152,3 +152,34 @@ def test_breaths_from_a_belt_are_not_called_measured(tmp_path):
     page = report_html(open_recording(bag))
     assert rows(page, "Methods")["Ventilation (L/min)"]["Source"] == "breathing estimator"
     assert "Agreement with the reference" not in titles(page)
+
+
+def test_estimates_stamped_before_the_first_measurement_make_no_gap(tmp_path):
+    messages = [("energy", EnergyExpenditure(t, valid=True, vo2_ml_min=900.0)) for t in range(7, 68)]
+    messages += [("heart_rate", HeartRate(10 + t / 4, 70.0)) for t in range(241)]
+    page = report_html(open_recording(write_bag(tmp_path / "bag", messages)))
+    assert rows(page, "Data quality")["Heart rate"]["Gaps"] == "0"
+    assert 'Length</div><div class="value">1:00 ' in page
+
+
+def test_an_estimated_rer_needs_ventilation_and_is_called_rough(bag):
+    page = report_html(open_recording(bag))
+    assert "RER" not in page
+    assert "Fat (g)" not in page
+    t = np.arange(360)
+    page = report_of(t, heart_rate_bpm=110, ventilation_l_min=30, power_w=50 + 30 * (t // 180))
+    assert "RER" in rows(page, "Stages")["Step 1"]
+    assert "The RER is estimated, so it is rough" in page
+
+
+def test_time_plots_mark_stage_changes_events_and_trips(bag):
+    marks = re.findall(
+        r'<path class="mark" style="--hue: var\(--(\w+)\)" d="M(\d+) 0V2000"', report_html(open_recording(bag))
+    )
+    assert {hue: round(int(at) / 2000 * 240) for hue, at in marks} == {"muted": 120, "purple": 65, "danger": 200}
+
+
+def test_segment_lengths_without_posture_and_a_lone_reference_are_left_out():
+    table = {"time_s": np.arange(9.0), "heart_rate_bpm": np.full(9, 70.0), "ref_depth_m": np.full(9, 0.3)}
+    page = report_html(TableRecording(table), Profile(Subject(mass_kg=70, thigh_m=0.4)))
+    assert [word in page for word in ("Mass", "Thigh", "Depth")] == [True, False, False]

@@ -20,7 +20,16 @@ class Trace:
     y: Floats
     """NaN breaks a line. A band has two rows: its lower and upper edge."""
     hue: str = "blue"
-    style: Literal["line", "dashed", "dots", "band"] = "line"
+    style: Literal["line", "dashed", "dots", "band", "mark"] = "line"
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Upright lines of one kind."""
+
+    label: str
+    x: Floats
+    hue: str
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,13 @@ class _Axis:
         return [(f"{value:g}", 100 * share) for value, share in zip(values, self.share(values), strict=True)]
 
 
-def chart(title: str, x_title: str, traces: Sequence[Trace], x_range: tuple[float, float] | None = None) -> str:
+def chart(
+    title: str,
+    x_title: str,
+    traces: Sequence[Trace],
+    x_range: tuple[float, float] | None = None,
+    marks: Sequence[Marks] = (),
+) -> str:
     traces = [trace for trace in traces if np.isfinite(trace.x + trace.y).any()]
     scaling = [(trace, np.isfinite(trace.x + trace.y)) for trace in traces if trace.style != "band"]
     if not scaling:
@@ -64,6 +79,7 @@ def chart(title: str, x_title: str, traces: Sequence[Trace], x_range: tuple[floa
         f'<text x="-5" y="{100 - at:.2f}%" dy="4" text-anchor="end">{text}</text>'
         for text, at in y.ticks()
     ]
+    traces = [*(_upright(one, y) for one in marks if len(one.x)), *traces]
     paths = "".join(f'<path {_look(trace)} d="{_path(trace, x, y)}"/>' for trace in traces)
     legend = "".join(f"<span {_look(trace)}>{escape(trace.label)}</span>" for trace in traces if trace.label)
     return (
@@ -74,12 +90,18 @@ def chart(title: str, x_title: str, traces: Sequence[Trace], x_range: tuple[floa
     )
 
 
+def _upright(marks: Marks, y: _Axis) -> Trace:
+    return Trace(marks.label, marks.x, np.full(len(marks.x), y.high), marks.hue, "mark")
+
+
 def _look(trace: Trace) -> str:
     return f'class="{trace.style}" style="--hue: var(--{trace.hue})"'
 
 
 def _path(trace: Trace, x: _Axis, y: _Axis) -> str:
     across, down = _SIDE * x.share(trace.x), _SIDE * (1 - np.clip(y.share(trace.y), 0, 1))
+    if trace.style == "mark":
+        return "".join(f"M{at:.0f} 0V{_SIDE}" for at in np.unique(across.round()))
     known = np.flatnonzero(np.isfinite(across + np.atleast_2d(down).sum(axis=0)))
     is_line = trace.style in ("line", "dashed")
     kept = np.arange(0, len(known), len(known) // _MOST_POINTS + 1)

@@ -18,10 +18,19 @@ from ergolab.views.report.markup import cards, clock, paragraph, section, table
 from ergolab.views.report.plots import agreement_section, time_section
 from ergolab.views.report.quality import list_happenings, quality_section
 from ergolab.views.report.results import repetitions_section, thresholds_section, totals_section
-from ergolab.views.report.series import MEASURED, Series, believable, best_series, gather_series, heading
-from ergolab.views.report.stages import stages_section
+from ergolab.views.report.series import (
+    MEASURED,
+    Series,
+    believable,
+    best_series,
+    gather_series,
+    heading,
+    measured_span_s,
+)
+from ergolab.views.report.stages import stage_changes_s, stages_section
 
 S = TypeVar("S", bound=Sample)
+_FOR_POSTURE = ("shank_m", "thigh_m", "sensor_up_m", "sensor_back_m")
 
 
 def report_html(
@@ -31,30 +40,32 @@ def report_html(
     complaints: Iterable[str] = (),
 ) -> str:
     """`settings` are parameters by estimator, and `complaints` are what reading the recording warned of."""
-    times_s = recording.table["time_s"]
-    if not len(times_s):
+    if not len(recording.table["time_s"]):
         raise ErgolabError("the recording has no rows, so there is nothing to report")
-    start_s, end_s = float(times_s.min()), float(times_s.max())
     subject = (profile or recording.profile).subject
     believed, estimated = believable(recording.table), belt_columns(recording)
+    span_s = measured_span_s(recording.table, estimated)
     measured = {name: values for name, values in believed.items() if name not in estimated}
     estimates = gather_estimates(recording, profile, settings or {})
     series = gather_series(measured, estimates)
     best = best_series(series)
     happenings = list_happenings(_told(recording, "safety/state", SafetyState), _told(recording, "event", Event))
+    stages = list(_told(recording, "protocol/stage", Stage))
+    moments = [(at, kind) for at, kind, _ in happenings] + [(at, "stage change") for at in stage_changes_s(stages)]
+    facts = [*_facts(subject, "posture" in estimates), ("Length", clock(span_s[1] - span_s[0]), "")]
     counted = estimates["posture"].repetitions if "posture" in estimates else None
     trips = sum(kind == "safety trip" for _, kind, _ in happenings)
     sections = [
         paragraph("This recording was simulated." if setup_nodes(recording, "simulator") else "", "warning"),
         paragraph(f"Safety trips: {trips}. See Data quality." if trips else "", "warning"),
-        section("Subject and recording", cards([*_facts(subject), ("Length", clock(end_s - start_s), "")])),
+        section("Subject and recording", cards(facts)),
         totals_section(best),
-        stages_section(_told(recording, "protocol/stage", Stage), best),
+        stages_section(stages, best, span_s),
         thresholds_section(measured, subject),
-        time_section(series, start_s, end_s),
+        time_section(series, span_s, moments),
         repetitions_section(list(_told(recording, "posture/repetition", Repetition)) if counted is None else counted),
         agreement_section(estimates, measured),
-        quality_section(recording.table, believed, estimates, happenings, complaints),
+        quality_section(recording.table, believed, span_s, estimates, happenings, complaints),
         _methods_section(recording, best, estimates),
     ]
     style, extra, template = (
@@ -69,9 +80,9 @@ def _told(recording: Recording, topic: str, kind: type[S]) -> Iterator[S]:
     return (sample for sample in samples if isinstance(sample, kind))
 
 
-def _facts(subject: Subject) -> Iterator[tuple[str, str, str]]:
+def _facts(subject: Subject, has_posture: bool) -> Iterator[tuple[str, str, str]]:
     for name, declared in declarations(Subject).items():
-        if (value := getattr(subject, name)) is not None:
+        if (value := getattr(subject, name)) is not None and (has_posture or name not in _FOR_POSTURE):
             label = name.removesuffix(f"_{declared.unit}").replace("_", " ").capitalize()
             yield label, value if isinstance(value, str) else f"{round(value, 3):g}", declared.unit
 

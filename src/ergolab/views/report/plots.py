@@ -1,6 +1,6 @@
 """Time plots, and agreement with a reference."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import nan
 
 import numpy as np
@@ -10,21 +10,29 @@ from ergolab.estimators.catalog import estimator_class
 from ergolab.estimators.validation import Pairs, pair_with_references
 from ergolab.table import Table
 from ergolab.views.agreement import HEADER, agreement_rows
-from ergolab.views.report.charts import Trace, chart
+from ergolab.views.report.charts import Marks, Trace, chart
 from ergolab.views.report.estimates import Estimates
 from ergolab.views.report.markup import section, table
 from ergolab.views.report.series import MEASURED, REFERENCE, Series, heading
 
 _HUES = {MEASURED: "blue", REFERENCE: "ink", "response estimator": "green"}
+_MARK_HUES = {"stage change": "muted", "event": "purple", "safety trip": "danger"}
 
 
-def time_section(series: Mapping[str, list[Series]], start_s: float, end_s: float) -> str:
+def time_section(
+    series: Mapping[str, list[Series]], span_s: tuple[float, float], moments: Sequence[tuple[float, str]]
+) -> str:
+    """`moments` are the time and the kind of what happened."""
+    marked_s = {kind: [at for at, what in moments if what == kind and at >= span_s[0]] for kind in _MARK_HUES}
+    # A trip for a silent sensor comes after the last measurement.
+    start_s, end_s = span_s[0], max([span_s[1], *(at for times_s in marked_s.values() for at in times_s)])
     unit, unit_s = ("h", 3600) if end_s - start_s > 3 * 3600 else ("min", 60) if end_s - start_s > 180 else ("s", 1)
+    marks = [Marks(kind, np.array(marked_s[kind]) / unit_s, hue) for kind, hue in _MARK_HUES.items()]
     plots = []
     for column, options in series.items():
         traces = [trace for one in options for trace in _traces(one, unit_s)]
-        if any(one.values.any() for one in options):
-            plots.append(chart(heading(column), f"Time ({unit})", traces, (start_s / unit_s, end_s / unit_s)))
+        if any(one.values.any() for one in options if one.source != REFERENCE):
+            plots.append(chart(heading(column), f"Time ({unit})", traces, (start_s / unit_s, end_s / unit_s), marks))
     note = "Shading is an estimate's 95 % interval. A break in a line is a gap."
     return section("Over time", "".join(plots), note)
 

@@ -24,11 +24,12 @@ _GAP_STEPS, _SHORTEST_GAP_S = 5, 2.0
 def quality_section(
     recorded: Table,
     believed: Table,
+    span_s: tuple[float, float],
     estimates: Mapping[str, Estimates],
     happenings: Sequence[tuple[float, str, str]],
     complaints: Iterable[str],
 ) -> str:
-    signals = [_signal_row(column, recorded, believed) for column in _SIGNALS if _count(recorded, column)]
+    signals = [_signal_row(column, recorded, believed, span_s) for column in _SIGNALS if _count(recorded, column)]
     warnings = [(kind, text, str(n)) for kind, found in estimates.items() for text, n in found.warnings.items()]
     for kind, found in estimates.items():
         if invalid := int((found.table.get("valid", np.ones(0)) == 0).sum()):
@@ -62,11 +63,11 @@ def _count(columns: Table, column: str) -> int:
     return int(np.isfinite(columns.get(column, np.nan)).sum())
 
 
-def _signal_row(column: str, recorded: Table, believed: Table) -> list[str]:
+def _signal_row(column: str, recorded: Table, believed: Table, span_s: tuple[float, float]) -> list[str]:
     times_s, count = recorded["time_s"], _count(recorded, column)
     sent_s = np.unique(times_s[np.isfinite(recorded[column])])
     usual_s = float(np.median(np.diff(sent_s))) if len(sent_s) > 1 else 0.0
-    stamps_s = np.unique([times_s.min(), *times_s[np.isfinite(believed[column])], times_s.max()])
+    stamps_s = np.unique(np.clip([*span_s, *times_s[np.isfinite(believed[column])]], *span_s))
     steps_s = np.diff(stamps_s)
     gaps_s = steps_s[steps_s > max(_GAP_STEPS * usual_s, _SHORTEST_GAP_S)]
     where = [clock(s) for s in (gaps_s.sum(), gaps_s.max(), stamps_s[steps_s.argmax()])] if len(gaps_s) else [""] * 3

@@ -14,7 +14,7 @@ from ergolab.samples import Repetition
 from ergolab.table import Table
 from ergolab.views.report.charts import Trace, chart
 from ergolab.views.report.markup import cards, clock, number, paragraph, section, table
-from ergolab.views.report.series import QUANTITIES, Series, heading
+from ergolab.views.report.series import MEASURED, QUANTITIES, Series, heading, rer_source
 
 _TOTALS = {  # label, unit, factor from the integral over minutes, decimals
     "energy_kcal_min": ("Energy", "kcal", 1.0, 1),
@@ -35,6 +35,7 @@ def totals_section(best: Mapping[str, Series]) -> str:
     note = "Gaps are left out."
     if fuels := _substrate_rows(best):
         note += " Fat and carbohydrate count only the minutes with an RER from 0.705 to 1, and inherit its error."
+        note += " Here the RER is estimated, so they are rough." * (rer_source(best) != MEASURED)
     rows += fuels
     if heart := best.get("heart_rate_bpm"):
         area, minutes = map(float, heart.integral(-np.inf, np.inf))
@@ -44,9 +45,9 @@ def totals_section(best: Mapping[str, Series]) -> str:
 
 
 def _substrate_rows(best: Mapping[str, Series]) -> list[list[str]]:
-    vo2, vco2 = best.get("vo2_ml_min"), best.get("vco2_ml_min")
-    if not vo2 or not vco2 or vo2.source != vco2.source:
+    if not rer_source(best):
         return []
+    vo2, vco2 = best["vo2_ml_min"], best["vco2_ml_min"]
     starts_s = np.unique(vo2.times_s // 60) * 60
     ends_s = np.append(starts_s[1:], np.inf)
     rates = np.array(list(map(substrates_g_min, vo2.mean(starts_s, ends_s), vco2.mean(starts_s, ends_s))))

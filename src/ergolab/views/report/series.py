@@ -1,6 +1,6 @@
 """Each quantity over time, from every source that has it, the most trusted first."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
@@ -10,7 +10,9 @@ import numpy as np
 from ergolab.estimators.cart import without_mask_off
 from ergolab.estimators.screening import PLAUSIBLE
 from ergolab.physiology.gas import energy_kcal_min
+from ergolab.samples import quantities
 from ergolab.table import Floats, Table, measured_columns
+from ergolab.topics import MEASURED_ON
 from ergolab.views.report.estimates import Estimates
 
 QUANTITIES = {  # label, unit, decimals
@@ -70,6 +72,16 @@ def heading(column: str) -> str:
     return "{} ({})".format(*QUANTITIES[column]) if column in QUANTITIES else column
 
 
+def measured_span_s(recorded: Table, estimated: Collection[str]) -> tuple[float, float]:
+    """The first and last measurement, if there is any. Estimates trail, so theirs can be stamps from before a bag."""
+    names = {name for kind in MEASURED_ON for name in quantities(kind) if name in recorded and name not in estimated}
+    is_measured = np.zeros(len(recorded["time_s"]), bool)
+    for name in names:
+        is_measured |= ~np.isnan(recorded[name])
+    times_s = recorded["time_s"][is_measured] if is_measured.any() else recorded["time_s"]
+    return float(times_s.min()), float(times_s.max())
+
+
 def believable(recorded: Table) -> Table:
     """Without the values that no person gives, such as a cart's while its mask is off."""
     table = without_mask_off(recorded) if "vo2_ml_min" in measured_columns(recorded) else dict(recorded)
@@ -99,6 +111,15 @@ def gather_series(measured: Table, estimates: Mapping[str, Estimates]) -> dict[s
 def best_series(series: Mapping[str, list[Series]]) -> dict[str, Series]:
     """What the tables and totals are made from."""
     return {column: options[0] for column, options in series.items() if options[0].source != REFERENCE}
+
+
+def rer_source(best: Mapping[str, Series]) -> str:
+    """The source of both gases, or "" if their ratio says nothing: heart rate and load do not tell the fuel."""
+    vo2, vco2, ventilation = map(best.get, ("vo2_ml_min", "vco2_ml_min", "ventilation_l_min"))
+    if not vo2 or not vco2 or vo2.source != vco2.source:
+        return ""
+    is_from_breaths = vo2.source == "energy estimator" and ventilation and ventilation.source == MEASURED
+    return vo2.source if is_from_breaths or vo2.source in (MEASURED, "chamber estimator") else ""
 
 
 def _series(source: str, table: Table, column: str) -> Series | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ergolab.estimators.agreement import running_median
 from ergolab.samples import Stage
 from ergolab.views.report.markup import clock, number, section, table
-from ergolab.views.report.series import QUANTITIES, Series, heading
+from ergolab.views.report.series import MEASURED, QUANTITIES, Series, heading, rer_source
 
 _Span = tuple[str, float, float]
 _TOLERANCES = {"power_w": 6.0, "speed_km_h": 0.3, "grade_pct": 0.5}
@@ -18,27 +18,32 @@ _STEADY_S = 60
 _MOST_POINTS = 20_000
 
 
-def stages_section(stages: Iterable[Stage], best: Mapping[str, Series]) -> str:
+def stages_section(stages: Iterable[Stage], best: Mapping[str, Series], span_s: tuple[float, float]) -> str:
     spans = []
     for name, start_s, end_s in _protocol_spans(stages):
         spans += [(name, start_s, end_s), *_load_steps(best, start_s, end_s, "· step")]
     if not spans and best:
-        ends_s = [series.times_s[end] for series in best.values() for end in (0, -1)]
-        spans = _load_steps(best, min(ends_s), max(ends_s), "Step")
+        spans = _load_steps(best, *span_s, "Step")
     columns = [column for column in best if column not in ("basal_power_w", "depth_m", "knee_flexion_deg")]
     header = ["Stage", "Start", "Length", *map(heading, columns), "RER", "Total (kcal)"]
     return section(
         "Stages",
         table(header, [_row(span, columns, best) for span in spans]),
-        "Means of each stage's last minute, or of its second half if that is shorter. The total is of the whole stage.",
+        "Means of each stage's last minute, or of its second half if that is shorter. The total is of the whole stage."
+        + " The RER is estimated, so it is rough." * (rer_source(best) not in ("", MEASURED)),
     )
+
+
+def stage_changes_s(stages: Iterable[Stage]) -> list[float]:
+    """When a stage began, paused, resumed or ended."""
+    runs = groupby(stages, lambda stage: (stage.number, stage.name, stage.state))
+    return [next(run).time_s for _, run in runs][1:]
 
 
 def _row(span: _Span, columns: list[str], best: Mapping[str, Series]) -> list[str]:
     name, start_s, end_s = span
     means = {key: float(best[key].mean(max(end_s - _STEADY_S, (start_s + end_s) / 2), end_s)) for key in columns}
-    has_rer = len({best[gas].source if gas in best else gas for gas in ("vo2_ml_min", "vco2_ml_min")}) == 1
-    rer = means["vco2_ml_min"] / (means["vo2_ml_min"] or nan) if has_rer else nan
+    rer = means["vco2_ml_min"] / (means["vo2_ml_min"] or nan) if rer_source(best) else nan
     kcal = float(best["energy_kcal_min"].integral(start_s, end_s)[0]) or nan if "energy_kcal_min" in best else nan
     cells = [number(mean, QUANTITIES[column][2]) for column, mean in means.items()]
     return [name, clock(start_s), clock(end_s - start_s), *cells, number(rer, 2), number(kcal, 1)]
