@@ -132,3 +132,11 @@ def test_what_cannot_run_is_refused_before_the_start():
         ProtocolRunner(load_protocol("yu_treadmill"))
     with pytest.raises(ErgolabError, match="nothing to skip"):
         ProtocolRunner(Protocol(stages=(RAMP,))).skip()
+
+
+def test_after_a_reset_it_stays_paused_and_asks_only_for_a_start():
+    session = Session((RAMP,))
+    for tripped in (True, False, True, False):
+        session.hear_safety(SafetyState(0, tripped=tripped))
+        assert (session.state, "safety/reset" in session.hindrance) == ("paused", tripped)
+        assert "protocol/start" in session.hindrance

@@ -9,7 +9,7 @@ import pytest
 
 from ergolab.estimators.posture import Body
 from ergolab.nodes.health import Health, Level
-from ergolab.samples import Event, HeartRate, Posture, SafetyState, Stage
+from ergolab.samples import ChamberAir, Event, HeartRate, Posture, SafetyState, Stage
 from ergolab.views.web import state
 from ergolab.views.web.history import MOST_EVENTS, MOST_ROWS, History
 from ergolab.views.web.state import PageBoard
@@ -93,3 +93,11 @@ def test_what_is_unknown_is_null_and_all_goes_stale_when_the_run_freezes(monkeyp
     for shown, stale in ((live, False), (board.state(BODY), True)):
         assert {part["stale"] for part in (shown["readings"][0], shown["stage"], shown["safety"])} == {stale}
         assert (shown["health"][0]["level"] == Level.STALE) == stale
+
+
+def test_a_rooms_air_is_kept_for_plotting():
+    board = PageBoard()
+    hear(board, "chamber/air", ChamberAir(0, o2_out_pct=20.512, co2_out_pct=0.431))
+    board.keep_history()
+    row = board.history.since(None)[2][-1]
+    assert (row["chamber/air.o2_out_pct"], row["chamber/air.co2_out_pct"]) == (20.512, 0.431)

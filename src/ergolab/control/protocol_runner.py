@@ -9,6 +9,8 @@ from ergolab.samples import ErgometerCommand, HeartRate, SafetyState, Stage
 
 __all__ = ["ProtocolRunner"]
 
+_TRIPPED = "safety has tripped; call safety/reset, then protocol/start"
+_RESET = "safety was reset after a trip; call protocol/start"
 _TIME_JUMP_S = 5.0
 _SAFETY_SILENT_S = 3.0
 _HEART_SILENT_S = 10.0
@@ -46,7 +48,7 @@ class ProtocolRunner:
         """What forbids running now, with its cure, or ""."""
         if self.is_safety_silent:
             return "the safety node is silent, so no command can reach the machine; use its own stop"
-        return "safety has tripped; call safety/reset, then protocol/start" if self._is_tripped else ""
+        return _TRIPPED if self._is_tripped else ""
 
     def start(self) -> None:
         """Begin, resume, or begin again after the end."""
@@ -75,6 +77,8 @@ class ProtocolRunner:
             self.state, self.hindrance = "stopped", ""
 
     def hear_safety(self, safety: SafetyState) -> None:
+        if self.hindrance in (_TRIPPED, _RESET):
+            self.hindrance = _TRIPPED if safety.tripped else _RESET
         self._safety_heard_s, self._is_tripped = self._clock_s, safety.tripped
         self._pause_for(self.obstacle)
 

@@ -8,12 +8,12 @@ const theme = getComputedStyle(document.documentElement);
 const colourOf = (name) => theme.getPropertyValue(`--${name}`);
 
 /** A line is {colour, stroke, width, runs}; a run is an unbroken list of [time, value, half the band's width]. */
-export function drawChart(canvas, lines, fromS, toS, marksS) {
+export function drawChart(canvas, lines, fromS, toS, marksS, leastSpan) {
   const { clientWidth: width, clientHeight: height } = canvas;
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
-  const [low, high, step] = scaleOf(lines.flatMap((line) => line.runs.flat()));
+  const [low, high, step] = scaleOf(lines.flatMap((line) => line.runs.flat()), leastSpan);
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   const x = (timeS) => left + ((timeS - fromS) / (toS - fromS)) * (right - left);
   const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
@@ -56,13 +56,13 @@ export function drawChart(canvas, lines, fromS, toS, marksS) {
 }
 
 /** Round limits and a step. A very wide band, as when an estimator starts, is cut off so that the lines stay legible. */
-function scaleOf(points) {
+function scaleOf(points, leastSpan) {
   let [low, high] = points.length ? [Infinity, -Infinity] : [0, 1];
   for (const [, value, half] of points) {
     const reach = Math.min(half, Math.abs(value) / 2);
     [low, high] = [Math.min(low, value - reach), Math.max(high, value + reach)];
   }
-  const rough = Math.max(high - low, Math.abs(high) / 10, 1) / 5;
+  const rough = Math.max(high - low, leastSpan ?? Math.max(Math.abs(high) / 10, 1)) / 5;
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
   const first = Math.floor(low / step);

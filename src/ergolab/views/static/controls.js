@@ -7,10 +7,11 @@ const buttons = document.querySelectorAll("[data-action]");
 let fading;
 
 export function showControls({ actions, safety, stage, recording }) {
+  const isRunning = stage?.state === "running";
   const isUnderWay = ["running", "paused"].includes(stage?.state);
   // Start and Pause keep their places, so that a second tap cannot undo the first.
   const applies = { reset: safety?.tripped, record: !recording, end_recording: recording };
-  const isUseless = { start: stage?.state === "running", pause: stage?.state !== "running", skip: !isUnderWay };
+  const isUseless = { start: isRunning || safety?.tripped, pause: !isRunning, skip: !isUnderWay };
   for (const button of buttons) {
     const { action } = button.dataset;
     if (action === "stop") button.hidden &&= !(safety || actions.includes(action)); // once there, it stays

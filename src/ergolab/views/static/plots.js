@@ -3,6 +3,7 @@ import { drawChart } from "./chart.js";
 import { byId, element, fill } from "./dom.js";
 
 const SDS_IN_BAND = 1.96;
+const AIR_SPAN_PCT = 0.25; // the least that an axis shows: a person moves a room's air by tenths of a percent
 const line = (column, label, colour, sd) => ({ column, label, colour, sd, stroke: "solid" });
 const noisy = (...parts) => ({ ...line(...parts), width: 0.8 });
 const target = (column, label = "target") => ({ column, label, colour: "vermillion", stroke: "dashed" });
@@ -23,6 +24,8 @@ const PLOTS = [
     line("energy.vco2_ml_min", "VCO₂", "orange"),
     target("target.vo2_ml_min"),
   ]],
+  ["Room O₂", "%", [line("chamber/air.o2_out_pct", "measured", "blue")], AIR_SPAN_PCT],
+  ["Room CO₂", "%", [line("chamber/air.co2_out_pct", "measured", "orange")], AIR_SPAN_PCT],
   ["Room gas exchange", "mL/min", [
     line("chamber/gas_exchange.vo2_ml_min", "VO₂", "blue", "chamber/gas_exchange.vo2_sd_ml_min"),
     line("chamber/gas_exchange.vco2_ml_min", "VCO₂", "orange"),
@@ -34,13 +37,13 @@ const PLOTS = [
   ["Basal power", "W", [
     line("basal_power.basal_power_w", "estimate", "blue", "basal_power.basal_power_sd_w"),
   ]],
-].map(([title, unit, lines]) => {
+].map(([title, unit, lines, leastSpan]) => {
   const [legend, canvas] = [element("div", "legend"), element("canvas", "")];
   Object.assign(canvas, { role: "img", ariaLabel: `${title} against time` });
   const card = element("div", "card", element("h2", "", `${title} `, element("span", "unit", unit)), canvas, legend);
   card.hidden = true;
   byId("plots").append(card);
-  return { lines, card, legend, canvas };
+  return { lines, card, legend, canvas, leastSpan };
 });
 
 let columns = { time_s: [] };
@@ -60,12 +63,12 @@ export function drawPlots(nowS, spanS, marksS) {
     plot.shown = plot.lines.filter(isSeen);
     plot.card.hidden = !plot.shown.some(({ stroke }) => stroke === "solid"); // a bike is also told a speed of 0
   }
-  for (const { shown, card, legend, canvas } of PLOTS) {
+  for (const { shown, card, legend, canvas, leastSpan } of PLOTS) {
     if (card.hidden) continue;
     const lines = [...shown, ...shown.map(truth).filter(isSeen)];
     fill(legend, [...new Map(lines.map((one) => [one.label, one])).values()].map(legendKey));
     const drawn = lines.map((one) => ({ ...one, runs: runsOf(one, fromS) }));
-    drawChart(canvas, drawn, fromS, Math.max(nowS, fromS + 60), marksS);
+    drawChart(canvas, drawn, fromS, Math.max(nowS, fromS + 60), marksS, leastSpan);
   }
 }
 

@@ -22,6 +22,7 @@ _PLOTTED = {
     "ventilation": ("ventilation_l_min",),
     "gas_exchange": ("vo2_ml_min", "vco2_ml_min"),
     "energy": ("vo2_ml_min", "vo2_sd_ml_min", "vco2_ml_min", "energy_kcal_min", "energy_sd_kcal_min"),
+    "chamber/air": ("o2_out_pct", "co2_out_pct"),
     "chamber/gas_exchange": ("vo2_ml_min", "vo2_sd_ml_min", "vco2_ml_min"),
     "basal_power": ("basal_power_w", "basal_power_sd_w"),
 }
