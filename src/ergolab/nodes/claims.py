@@ -4,20 +4,19 @@ import errno
 import os
 import socket
 import sys
-from collections.abc import Collection
 from hashlib import sha256
 from time import sleep
 
 from rclpy.node import Node
 
 from ergolab.errors import ErgolabError
-from ergolab.nodes.setups import STATION_NODE
+from ergolab.nodes.setups import STATION_NODE, Setup, is_station_node
 
 _DISCOVERY_S = 0.8
 
 
-def claim(namespace: str, names: Collection[str]) -> socket.socket:
-    """The namespace is ours until the result is closed, or this process dies."""
+def claim(namespace: str, setup: Setup) -> socket.socket:
+    """The namespace is ours until the result is closed, or this process dies. Only other parts may share it."""
     scout = Node(f"_ergolab_scout_{os.getpid()}", namespace=namespace, start_parameter_services=False)
     try:
         here = scout.get_namespace()
@@ -25,7 +24,9 @@ def claim(namespace: str, names: Collection[str]) -> socket.socket:
         if lock:
             sleep(_DISCOVERY_S)
             nodes = {name for name, place in scout.get_node_names_and_namespaces() if place == here}
-            if not nodes & {*names, STATION_NODE} and not scout.count_publishers(scout.resolve_topic_name("pace/tick")):
+            rivals = {STATION_NODE, setup.station_node} if setup.part else set(filter(is_station_node, nodes))
+            is_paced = scout.count_publishers(scout.resolve_topic_name("pace/tick"))
+            if not nodes & {*setup.nodes, *rivals} and not is_paced:
                 return lock
             lock.close()
     finally:

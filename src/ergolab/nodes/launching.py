@@ -52,9 +52,10 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
         duration_s=given["duration"] or None,
         overrides=overrides_by_node(Path(params_file), setup, namespace) if params_file else {},
     )
-    nodes = placed(plan(setup, options))
+    setup = plan(setup, options)
+    nodes = placed(setup)
     with ros_process(QUIET):
-        atexit.register(claim(namespace, nodes).close)
+        atexit.register(claim(namespace, setup).close)
     actions = [
         Node(
             package="ergolab",

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from ergolab.errors import ErgolabError
-from ergolab.nodes.catalog import DRIVERS, node_class
+from ergolab.nodes.catalog import DRIVERS, SOURCES, node_class
 from ergolab.recordings.documents import mapping, parse_document, within
 from ergolab.recordings.files import read_text
 from ergolab.recordings.shipped import find_document
@@ -50,6 +50,12 @@ class Setup:
     """For every node, the recorder and the live view included."""
     simulation: Mapping[str, SetupNode] = field(default_factory=dict)
     """The simulator that stands in for the drivers, and the nodes whose parameters then differ."""
+    part: str = ""
+    """Its name, if it is one computer's share of a station."""
+
+    @property
+    def station_node(self) -> str:
+        return f"{STATION_NODE}_{self.part}" if self.part else STATION_NODE
 
     def simulated(self) -> "Setup":
         if not self.simulation:
@@ -65,7 +71,8 @@ class Setup:
             name: {"type": node.kind, "parameters": node.values(), "remap": dict(node.remap)}
             for name, node in self.nodes.items()
         }
-        return yaml.safe_dump({"format": FORMAT, "remap": dict(self.remap), "nodes": nodes}, sort_keys=False)
+        part = {"part": self.part} if self.part else {}
+        return yaml.safe_dump({"format": FORMAT, **part, "remap": dict(self.remap), "nodes": nodes}, sort_keys=False)
 
 
 def _own(remap: Mapping[str, str]) -> dict[str, str]:
@@ -77,14 +84,18 @@ def load_setup(name_or_path: str) -> Setup:
     path = find_document("setup", name_or_path)
     text = read_text(path)
     with within(path):
-        document = parse_document(text, FORMAT, ("nodes", "remap", "simulation"))
+        document = parse_document(text, FORMAT, ("nodes", "remap", "simulation", "part"))
         with within("nodes"):
             nodes = {name: _node(name, section) for name, section in mapping(document.get("nodes")).items()}
         if not nodes:
             raise ErgolabError("there are no nodes; list them under 'nodes:'")
         with within("simulation"):
             simulation = _simulation(nodes, document["simulation"]) if "simulation" in document else {}
-        return Setup(nodes, _remap(document.get("remap")), simulation)
+        return Setup(nodes, _remap(document.get("remap")), simulation, _part(document.get("part", ""), nodes))
+
+
+def is_station_node(name: str) -> bool:
+    return name.partition("_")[0] == STATION_NODE
 
 
 def check_ros_name(what: str, name: object) -> str:
@@ -94,13 +105,21 @@ def check_ros_name(what: str, name: object) -> str:
 
 
 def _node(name: str, section: object) -> SetupNode:
-    if not re.fullmatch(_NAME, name, re.ASCII) or name == STATION_NODE:
+    if not re.fullmatch(_NAME, name, re.ASCII) or is_station_node(name):
         raise ErgolabError(f"{name!r} cannot be a node's name; use letters, digits and _, and not '{STATION_NODE}'")
     with within(name):
         entry = mapping(section, ("type", "parameters", "remap"))
         kind = str(entry.get("type", name))
         parameters = node_class(kind).Parameters().updated(mapping(entry.get("parameters")))
         return SetupNode(kind, parameters, _remap(entry.get("remap")))
+
+
+def _part(name: object, nodes: Nodes) -> str:
+    if not isinstance(name, str) or not re.fullmatch(f"({_NAME})?", name, re.ASCII):
+        raise ErgolabError(f"{name!r} cannot be a part's name; use letters, digits and _, starting with a letter")
+    if name and named(nodes, SOURCES):
+        raise ErgolabError("a simulation or replay must never join a real station; take 'part:' out of the setup")
+    return name
 
 
 def _simulation(nodes: dict[str, SetupNode], section: object) -> dict[str, SetupNode]:

@@ -22,7 +22,7 @@ from ergolab.nodes.messages import message_class
 from ergolab.nodes.operating import Operator
 from ergolab.nodes.planning import Options, placed
 from ergolab.nodes.process import QUIET, ros_process
-from ergolab.nodes.setups import STATION_NODE, Setup
+from ergolab.nodes.setups import Setup, is_station_node
 from ergolab.nodes.stopping import StopRequest
 from ergolab.parameters import Parameters
 from ergolab.recordings.messages import serialised_stamp_ns, to_sample, type_name
@@ -59,7 +59,7 @@ class StationNode(LabNode[Parameters]):
     def _see_health(self, message: Any) -> None:
         for status in message.status:
             name = status.name.rpartition("/")[2]
-            if status.hardware_id == self.station_id and name != STATION_NODE:
+            if status.hardware_id == self.station_id and not is_station_node(name):
                 values = {item.key: item.value for item in status.values}
                 self._board.set_health(name, Health(Level(status.level[0]), status.message, values))
 
@@ -88,14 +88,14 @@ def run_station(
         show()
         return bool(stop) or board.elapsed_s >= duration_s
 
-    with ros_process(QUIET) as process, claim(options.namespace, setup.nodes), ExitStack() as stack:
+    with ros_process(QUIET) as process, claim(options.namespace, setup), ExitStack() as stack:
         if stop:
             return
-        for name, node in placed(setup, [STATION_NODE]).items():
+        for name, node in placed(setup, [setup.station_node]).items():
             if node.kind in MACHINES:
                 drivers[name] = stack.enter_context(running_apart(name, node, options.namespace))
             else:
                 placement = Placement(name, options.namespace, vars(node.parameters), node.remap)
                 process.add(node_class(node.kind)(placement))
-        station = process.add(StationNode(Placement(STATION_NODE, options.namespace, remap=setup.remap), board))
+        station = process.add(StationNode(Placement(setup.station_node, options.namespace, remap=setup.remap), board))
         process.run(should_stop)
