@@ -5,7 +5,7 @@ import pytest
 from ergolab_msgs.msg import Posture, Repetition
 from nodes.harness import seconds, wait_until
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -45,3 +45,13 @@ def test_zeroing_needs_an_imu_and_makes_the_pose_standing(lab):
     seen = len(postures)
     wait_until(lambda: len(postures) > seen + 50)
     assert postures[-1].trunk_pitch_rad == pytest.approx(0, abs=0.01)
+
+
+def test_a_posture_carries_its_samples_stamp_to_the_nanosecond(lab):
+    lab.run("posture")
+    postures, publisher = lab.listen(Posture, "posture"), lab.publisher(Imu, "imu/data_raw")
+    imu, sent = Imu(), {(1_800_000_000, 10_000_019 * number) for number in range(50)}
+    imu.linear_acceleration.z = 9.81
+    for imu.header.stamp.sec, imu.header.stamp.nanosec in sorted(sent):
+        publisher.publish(imu)
+    wait_until(lambda: sent <= {(one.header.stamp.sec, one.header.stamp.nanosec) for one in list(postures)})

@@ -61,6 +61,7 @@ class LabNode(Node, Generic[P]):
         self.tick: Any = None
         """The last word from the simulation or replay that sets the pace, if there is one."""
         self._clock_reading = (0.0, monotonic())
+        self._last_stamp = (0.0, 0)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._reported = (Health(), -inf)
@@ -106,14 +107,23 @@ class LabNode(Node, Generic[P]):
     ) -> Callable[[Sample], None]:
         filler = MessageFiller(TOPICS[topic], variances)
         publisher = self.create_publisher(type(filler.message), topic, RELIABLE)
-        return lambda sample: publisher.publish(filler.fill(sample, offset_s()))
+
+        def publish(sample: Sample) -> None:
+            message, (heard_s, heard_ns) = filler.fill(sample, offset_s()), self._last_stamp
+            if sample.time_s + offset_s() == heard_s:  # a float holds a date to only about 100 ns
+                message.header.stamp.sec, message.header.stamp.nanosec = divmod(heard_ns, 10**9)
+            publisher.publish(message)
+
+        return publish
 
     def listen(self, topic: str, receive: Callable[[Sample], None], *, stamped: bool = False) -> None:
         """A message with no stamp is timed by its arrival, unless it must be `stamped`."""
         kind = TOPICS[topic]
 
         def convert(message: Any) -> None:
-            time_s = stamp_ns(message) / 1e9
+            time_ns = stamp_ns(message)
+            time_s = time_ns / 10**9
+            self._last_stamp = time_s, time_ns
             is_unstamped = time_s == 0 and self.tick is None and not stamped
             receive(to_sample(message, kind, self.now_s() if is_unstamped else time_s))
 

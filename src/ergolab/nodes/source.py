@@ -31,7 +31,9 @@ class SourceParameters(Parameters):
     speed: float = parameter(1.0, "Run seconds per real second, at most.", within=(0.01, 100000), fixed=True)
     duration_s: float = parameter(0.0, "Stop after this much run time; 0 for no limit.", unit="s", within=(0, 1e9))
     clock_rate_hz: float = parameter(20.0, "Messages on /clock per real second.", unit="Hz", within=(0.1, 1000))
-    wait_for: tuple[str, ...] = parameter((), "Nodes that must be listening before the first sample.", fixed=True)
+    wait_for: tuple[str, ...] = parameter(
+        (), "Nodes that must be listening before the first sample. A setup fills this in.", fixed=True
+    )
 
 
 S = TypeVar("S", bound=SourceParameters)
@@ -65,6 +67,11 @@ class SourceNode(LabNode[S]):
 
     def finish(self) -> None:
         self._ending = True
+
+    @property
+    def is_finishing(self) -> bool:
+        """On a busy computer, the nodes that it feeds need a while to work off their queues."""
+        return self._running and not self.done and monotonic() - self._ticked_at < _PATIENCE_S
 
     def check(self) -> None:
         if not self._running:
