@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from virtual_bluetooth import Characteristic, Strap
-from virtual_bluetooth.linked import in_a_loop, linked, until
+from virtual_bluetooth.linked import linked, until
 
 from ergolab.devices.adapter import scan
 from ergolab.errors import ErgolabError
@@ -55,7 +55,6 @@ async def searches_twice(link):
 
 
 @pytest.mark.parametrize("wanted", [{"address": OTHER.lower()}, {"device_name": "tickr"}])
-@in_a_loop
 async def test_the_named_strap_is_chosen_over_a_nearer_one(radio, wanted):
     nearer = strap(radio, signal_dbm=-30)
     strap(radio, name="TICKR 77", address=OTHER, rate_bpm=150)
@@ -65,7 +64,6 @@ async def test_the_named_strap_is_chosen_over_a_nearer_one(radio, wanted):
     assert (rates(samples), nearer.connections) == ({150}, 0)
 
 
-@in_a_loop
 async def test_the_only_device_with_the_service_is_chosen_and_its_battery_read(radio):
     strap(radio, name="")
     strap(radio, address=OTHER, advertised=("1818",), rate_bpm=150)
@@ -76,7 +74,6 @@ async def test_the_only_device_with_the_service_is_chosen_and_its_battery_read(r
 
 
 @pytest.mark.parametrize("battery_pct", [None, 255])
-@in_a_loop
 async def test_a_missing_or_reserved_battery_level_is_unknown(radio, battery_pct):
     strap(radio, battery_pct=battery_pct)
     async with linked("strap") as (link, samples):
@@ -84,7 +81,6 @@ async def test_a_missing_or_reserved_battery_level_is_unknown(radio, battery_pct
         assert (link.battery_pct, link.connections) == (None, 1)
 
 
-@in_a_loop
 async def test_it_does_not_guess_between_two_straps_even_when_one_goes_quiet(radio):
     ours, other = strap(radio), strap(radio, name="TICKR 77", address=OTHER)
     async with linked("strap") as (link, _):
@@ -106,7 +102,6 @@ async def test_it_does_not_guess_between_two_straps_even_when_one_goes_quiet(rad
     ],
     ids=["another name", "a namesake", "ours cannot rotate", "both rotate", "theirs cannot rotate"],
 )
-@in_a_loop
 async def test_it_waits_for_its_own_strap_while_only_a_strangers_is_in_range(radio, our_address, theirs):
     ours = strap(radio, address=our_address)
     async with linked("strap") as (link, samples):
@@ -121,7 +116,6 @@ async def test_it_waits_for_its_own_strap_while_only_a_strangers_is_in_range(rad
     assert rates(samples) == {61}
 
 
-@in_a_loop
 async def test_a_rotating_address_is_followed_until_a_namesake_has_been_seen(radio):
     ours = strap(radio, address=PRIVATE[0])
     async with linked("strap") as (link, samples):
@@ -138,14 +132,12 @@ async def test_a_rotating_address_is_followed_until_a_namesake_has_been_seen(rad
     assert namesake.connections == 0
 
 
-@in_a_loop
 async def test_a_saved_address_that_has_rotated_is_explained(radio):
     strap(radio, address=PRIVATE[1])
     async with linked("strap", address=PRIVATE[0]) as (link, _):
         await says(link, "set device_name")
 
 
-@in_a_loop
 async def test_the_stand_in_refuses_scans_that_do_not_take_turns(radio):
     radio.busy = True
     with pytest.raises(ErgolabError, match="another program is using the adapter"):
@@ -159,7 +151,6 @@ async def test_the_stand_in_refuses_scans_that_do_not_take_turns(radio):
     assert [one.address for one in await here] == [OTHER]
 
 
-@in_a_loop
 async def test_processes_take_turns_and_only_a_killed_one_leaves_its_strap_connected(radio):
     straps = [strap(radio, address=f"C0:00:00:00:01:0{number}", connect_s=0.2) for number in range(4)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
@@ -184,7 +175,6 @@ async def test_processes_take_turns_and_only_a_killed_one_leaves_its_strap_conne
         await says(link, "bluetoothctl disconnect")
 
 
-@in_a_loop
 async def test_silence_without_a_disconnection_is_noticed_and_mended(radio):
     ours = strap(radio)
     async with linked("strap", first_wait_s=0.1, silence_s=0.3) as (link, samples):
@@ -205,7 +195,6 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("words", FAULTS)
-@in_a_loop
 async def test_a_fault_of_the_computer_is_explained_and_outlived_at_the_start_and_later(radio, words):
     (fail, mend), _ = FAULTS[words], strap(radio)
     fail(radio)
@@ -220,7 +209,6 @@ async def test_a_fault_of_the_computer_is_explained_and_outlived_at_the_start_an
         assert link.problem == ""
 
 
-@in_a_loop
 async def test_a_strap_held_by_a_phone_or_a_stuck_adapter_is_explained_and_waited_for(radio):
     ours = strap(radio, held=True)
     async with linked("strap") as (link, samples):
@@ -231,7 +219,6 @@ async def test_a_strap_held_by_a_phone_or_a_stuck_adapter_is_explained_and_waite
         await flowing(samples)
 
 
-@in_a_loop
 async def test_the_wrong_kind_of_device_is_explained_and_let_go(radio):
     lamp = strap(radio, services=lambda: {"fff0": [Characteristic("fff1", read=b"")]})
     async with linked("strap", first_wait_s=5, address=lamp.address) as (link, _):
@@ -239,7 +226,6 @@ async def test_the_wrong_kind_of_device_is_explained_and_let_go(radio):
         assert (lamp.connections, lamp.connected) == (1, False)
 
 
-@in_a_loop
 async def test_each_packet_arrives_once_after_reconnections_and_a_bad_one_only_warns(radio):
     ours = strap(radio, tick_s=1000)
     async with linked("strap", silence_s=60) as (link, samples):
@@ -253,7 +239,6 @@ async def test_each_packet_arrives_once_after_reconnections_and_a_bad_one_only_w
     assert [sample.heart_rate_bpm for sample in samples] == [70, 70, 101, 70, 70, 102, 70, 70, 103]
 
 
-@in_a_loop
 async def test_leaving_at_any_moment_leaves_no_scan_connection_or_task(radio):
     ours = strap(radio, connect_s=0.005)
     await scan(0.05)
@@ -265,7 +250,6 @@ async def test_leaving_at_any_moment_leaves_no_scan_connection_or_task(radio):
         await until(lambda: not (radio.scanning or ours.connected) and len(asyncio.all_tasks()) <= tasks)
 
 
-@in_a_loop
 async def test_leaving_during_a_slow_connection_calls_it_off(radio):
     ours = strap(radio, connect_s=1.0)
     async with linked("strap", address=ours.address):
@@ -274,7 +258,6 @@ async def test_leaving_during_a_slow_connection_calls_it_off(radio):
     assert (ours.connections, ours.connected) == (1, False)
 
 
-@in_a_loop
 async def test_200_reconnections_leak_neither_file_descriptors_nor_tasks(radio):
     ours, counts = strap(radio), []
     gc.collect()

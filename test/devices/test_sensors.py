@@ -6,7 +6,7 @@ from math import isfinite, isnan, radians
 import numpy as np
 import pytest
 from virtual_bluetooth import PowerMeter, Strap, VeritySense, Wearable, WitMotion
-from virtual_bluetooth.linked import in_a_loop, linked, until
+from virtual_bluetooth.linked import linked, until
 
 from ergolab.samples import HeartRate, Ventilation
 from ergolab.simulation import Lab, SimulationParameters
@@ -33,7 +33,6 @@ def assert_same_motion(samples, measured, acc_step_g, gyro_step_deg_s, rate_hz):
     assert np.median(np.diff(got[:, 0])) == pytest.approx(1 / rate_hz, rel=0.1)
 
 
-@in_a_loop
 async def test_a_strap_gives_the_subjects_rate_and_beats_and_no_rate_off_the_skin(radio):
     hearts = []
 
@@ -55,7 +54,6 @@ async def test_a_strap_gives_the_subjects_rate_and_beats_and_no_rate_off_the_ski
         assert link.connections == 1
 
 
-@in_a_loop
 async def test_a_power_meter_gives_power_and_cadence_across_the_wrap_of_its_counters(radio, cyclist):
     state = cyclist["ergometer/state"]
     assert min(state.power_w, state.cadence_rpm) > 20
@@ -72,7 +70,6 @@ async def test_a_power_meter_gives_power_and_cadence_across_the_wrap_of_its_coun
     assert cadences == pytest.approx([state.cadence_rpm] * len(cadences), abs=0.2)
 
 
-@in_a_loop
 async def test_a_witmotion_is_set_to_100_hz_and_gives_the_trunks_motion(radio):
     sensor = radio.add(WitMotion())
     async with linked("witmotion") as (_, samples):
@@ -83,7 +80,6 @@ async def test_a_witmotion_is_set_to_100_hz_and_gives_the_trunks_motion(radio):
     assert_same_motion(samples, sensor.measured, 16 / 32768, 2000 / 32768, 100)
 
 
-@in_a_loop
 async def test_a_verity_sense_is_waited_for_on_its_charger_then_gives_the_trunks_motion_and_is_stopped(radio):
     sensor = radio.add(VeritySense(charging=True))
     async with linked("polar_imu") as (link, samples):
@@ -104,7 +100,6 @@ async def test_a_verity_sense_is_waited_for_on_its_charger_then_gives_the_trunks
         ),
     ],
 )
-@in_a_loop
 async def test_the_wearable_gives_heart_and_breathing_however_the_paper_is_read(radio, cyclist, build, parameters):
     wearable = radio.add(Wearable(subject=cyclist, **build))
     radio.add(Wearable(name="ESP32", address="C0:00:00:00:00:99"))  # the stock example has the same UUIDs
@@ -118,7 +113,6 @@ async def test_the_wearable_gives_heart_and_breathing_however_the_paper_is_read(
     assert got[Ventilation].tidal_volume_l == pytest.approx(air.tidal_volume_l, abs=wearable.steps[6] / 2)
 
 
-@in_a_loop
 async def test_a_wearable_read_in_the_wrong_byte_order_gives_no_rate_and_says_why(radio):
     radio.add(Wearable(byte_order=">"))
     async with linked("wearable") as (link, samples):

@@ -1,7 +1,6 @@
 """A device of the package, kept connected by its link for the length of a test."""
 
 import asyncio
-import functools
 from contextlib import asynccontextmanager
 
 from ergolab.devices.catalog import device_class
@@ -24,13 +23,3 @@ async def until(condition, patience_s=15.0):
     async with asyncio.timeout(patience_s):
         while not condition():
             await asyncio.sleep(0.002)
-
-
-def in_a_loop(test):
-    """Lets pytest run an `async` test."""
-
-    @functools.wraps(test)
-    def run(*arguments, **fixtures):
-        asyncio.run(test(*arguments, **fixtures))
-
-    return run
