@@ -4,7 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from ergolab.recordings.csv_tables import write_csv
+from ergolab.recordings.joining import join_topics
 from ergolab.simulation import Lab, SimulationParameters
+from ergolab.table import to_table
+from ergolab.topics import TOPICS
 
 SENSORS = SimulationParameters().sensors
 
@@ -27,3 +31,10 @@ def run(lab, duration_s):
         for topic, sample in lab.step():
             published[topic].append(sample)
     return published
+
+
+def write_table(path, duration_s, sensors, truths=(), **values):
+    """A simulated recording as a CSV file, with the truths as references."""
+    published = run(make_lab(sensors=sensors, **values), duration_s)
+    with path.open("w") as file:
+        write_csv(join_topics({one: to_table(published[one], TOPICS[one]) for one in (*sensors, *truths)}), file)

@@ -94,7 +94,7 @@ def test_the_subject_and_seed_cannot_change_while_running(change):
 
 
 def test_memory_stays_flat():
-    lab = make_lab(dropout_rate_per_min=10, strap_lost_for_s=1000)
+    lab = make_lab(dropout_rate_per_min=10, strap_lost_at_s=0)
     blocks = []
     for _ in range(2):
         for _ in range(20000):

@@ -10,8 +10,6 @@ from ergolab.errors import ErgolabError
 from ergolab.parameters import Parameters, declarations, parameter
 from ergolab.profile import Subject
 
-__all__ = ["LOADS", "MACHINES", "Protocol", "StagePlan", "maximal_heart_rate_bpm"]
-
 MACHINES = ("bike", "treadmill", "stairs")
 LOADS = {"bike": ("power_w",), "treadmill": ("speed_km_h", "grade_pct")}
 

@@ -7,8 +7,6 @@ from ergolab.errors import ErgolabError
 from ergolab.profile import Subject
 from ergolab.samples import ErgometerCommand, HeartRate, SafetyState, Stage
 
-__all__ = ["ProtocolRunner"]
-
 _TRIPPED = "safety has tripped; call safety/reset, then protocol/start"
 _RESET = "safety was reset after a trip; call protocol/start"
 _TIME_JUMP_S = 5.0

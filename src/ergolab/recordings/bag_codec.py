@@ -15,8 +15,6 @@ from ergolab.recordings.messages import NOT_MEASURED, message_fields, to_sample,
 from ergolab.samples import Imu, Sample, quantities
 from ergolab.topics import TOPICS
 
-__all__ = ["KINDS", "decoder", "encode", "imu_values", "known_types"]
-
 KINDS = {type_name(kind): kind for kind in TOPICS.values()}
 """By ROS type. Where two kinds share a message, the later has all of its fields."""
 

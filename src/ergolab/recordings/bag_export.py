@@ -22,8 +22,6 @@ from ergolab.samples import Sample
 from ergolab.table import Table, measured_columns
 from ergolab.topics import TOPICS, TRUTHS
 
-__all__ = ["write_recording"]
-
 log = logging.getLogger(__name__)
 
 _Sources = dict[str, dict[str, tuple[str, Any]]]

@@ -5,8 +5,6 @@ from pathlib import Path
 
 from ergolab.errors import ErgolabError
 
-__all__ = ["MCAP_MAGIC", "SQLITE_MAGIC", "ZSTD_MAGIC", "data_files", "is_bag", "start_of"]
-
 MCAP_MAGIC = b"\x89MCAP"
 SQLITE_MAGIC = b"SQLite format 3\0"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"

@@ -37,8 +37,6 @@ from ergolab.samples import Event, Imu, Sample, quantities
 from ergolab.table import Table, TableBuilder
 from ergolab.topics import MEASURED_ON, MEASUREMENTS, TOPICS
 
-__all__ = ["Bag"]
-
 log = logging.getLogger(__name__)
 
 _A_DATE_NS = 10**17  # later stamps are dates, and earlier ones count from the start of a simulation or a table

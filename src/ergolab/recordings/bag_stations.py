@@ -7,8 +7,6 @@ from ergolab.recordings.bag_storage import Channel
 from ergolab.recordings.messages import type_name
 from ergolab.topics import MEASUREMENTS, TOPICS
 
-__all__ = ["station_topics"]
-
 
 def station_topics(channels: Collection[Channel], station: str | None) -> dict[Channel, str]:
     """For each channel of the station, the standard topic that it is, or else its full name."""

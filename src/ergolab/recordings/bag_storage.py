@@ -20,8 +20,6 @@ from ergolab.errors import ErgolabError
 from ergolab.recordings.bag_files import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, start_of
 from ergolab.recordings.bag_writer import METADATA_RECORD, ROLE_KEY
 
-__all__ = ["DAMAGE", "MAX_FILE_BYTES", "Channel", "Message", "read_records", "unpack_file", "unpack_message"]
-
 MAX_FILE_BYTES = 32 * 2**30
 DAMAGE = (ValueError, LookupError, OverflowError, RuntimeError, struct.error, sqlite3.Error, zstandard.ZstdError)
 

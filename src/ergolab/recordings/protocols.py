@@ -9,8 +9,6 @@ from ergolab.recordings.documents import mapping, parse_document, within
 from ergolab.recordings.files import read_text
 from ergolab.recordings.shipped import find_document
 
-__all__ = ["load_protocol"]
-
 FORMAT = 1
 _MOST_REPEATS = 1000
 

@@ -62,8 +62,8 @@ class Faults:
         return _shifted(imu, 3 * [force] + 3 * [rate]) if force or rate else imu
 
     def _strapped(self, beat: HeartRate) -> HeartRate:
-        parameters = self._parameters
-        if 0 <= beat.time_s - parameters.strap_lost_at_s < parameters.strap_lost_for_s:
+        parameters, lost_at_s = self._parameters, self._parameters.strap_lost_at_s
+        if lost_at_s is not None and 0 <= beat.time_s - lost_at_s < parameters.strap_lost_for_s:
             # A loose strap counts noise, at a rate that a heart could have and that a range check would pass.
             if self._false_rate_bpm is None:
                 self._false_rate_bpm = beat.heart_rate_bpm + (35 if beat.heart_rate_bpm < 110 else -45)

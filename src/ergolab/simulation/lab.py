@@ -22,8 +22,6 @@ from ergolab.simulation.squats import Pose, Squats
 from ergolab.simulation.walking import Stairs, Treadmill
 from ergolab.topics import MEASURED_ON, MEASUREMENTS
 
-__all__ = ["Lab", "SimulationParameters"]
-
 _STEPS_PER_S = 100
 _BELT_STEPS, _POSTURE_STEPS, _PHYSIOLOGY_STEPS, _ERGOMETER_STEPS = 4, 5, 10, 50
 

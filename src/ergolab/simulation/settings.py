@@ -30,5 +30,5 @@ class SimulationParameters(RoomParameters):
     gyro_bias_rad_s: float = parameter(0.0, "Added to each gyroscope axis.", unit="rad/s", within=(-1, 1))
     accelerometer_bias_m_s2: float = parameter(0.0, "Added to each accelerometer axis.", unit="m/s²", within=(-5, 5))
     heart_rate_bias_bpm: float = parameter(0.0, "Added to the strap's rate.", unit="1/min", within=(-30, 60))
-    strap_lost_at_s: float = parameter(0.0, "When the strap loses the skin.", unit="s", within=(0, 1e7))
-    strap_lost_for_s: float = parameter(0.0, "How long the strap stays off; 0 is never.", unit="s", within=(0, 1e7))
+    strap_lost_at_s: float | None = parameter(None, "When the strap loses the skin.", unit="s", within=(0, 1e7))
+    strap_lost_for_s: float = parameter(1e7, "How long it then stays off.", unit="s", within=(0, 1e7))

@@ -14,8 +14,6 @@ from ergolab.views.web.access import listen
 from ergolab.views.web.server import Server
 from ergolab.views.web.state import PageBoard
 
-__all__ = ["WebNode"]
-
 _DEFAULT_PORT = 8080
 _SPARE_PORTS = 20
 _OBEY_EVERY_S = 0.025
