@@ -207,7 +207,7 @@ async def test_a_belt_that_coasts_after_its_safety_key_is_sent_no_speed(radio):
         before, treadmill.running = len(treadmill.writes), False
         treadmill.notify("2ada", b"\x03")
         await operator.until(lambda: treadmill.writes[before:])
-    assert treadmill.writes[before:] == [("2ad9", b"\x08\x01")]
+    assert set(treadmill.writes[before:]) == {("2ad9", b"\x08\x01")}  # the exit repeats a stop that is unanswered
 
 
 async def test_no_command_resumes_a_belt_that_is_slowing_for_the_exit(radio):

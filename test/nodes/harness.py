@@ -50,10 +50,13 @@ class Program(subprocess.Popen):
     def output(self):
         return self._log.read_text()
 
-    def ends_cleanly(self, *signals):
+    def signal(self, *signals):
         for number in signals:
             self.send_signal(number)
             time.sleep(0.02)
+
+    def ends_cleanly(self, *signals):
+        self.signal(*signals)
         assert self.wait(PATIENCE_S) == 0, self.output
         assert "Traceback" not in self.output
         return self.output

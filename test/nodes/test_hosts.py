@@ -54,8 +54,8 @@ def test_a_cut_cable_unloads_the_bike_and_leaves_a_gap_that_no_other_station_fil
         assert all(run.poll() is None for run in runs), [run.output for run in runs]
 
     until(lambda: runs[0].output, "the machine's part")
-    assert "a station is running" in desk.up("neighbour.yaml", "--namespace", "bay1").refuses()
     until(lambda: strap.connected and bike.connected, "the devices")
+    assert "a station is running" in desk.up("neighbour.yaml", "--namespace", "bay1").refuses()
     runs.append(desk.up("desk.yaml", "--namespace", "bay1", "--record", "bay1"))
     until(lambda: bike.targets["power_w"] == 60 and validity()[-1:] == [True], "a load and an estimate")
 

@@ -39,7 +39,9 @@ def test_every_node_ends_cleanly_on_a_signal(lab):
         nodes = {n: lab.run(kind, *ARGUMENTS.get(kind, []), "-r", f"__ns:=/n{n}") for n, (kind, _) in batch.items()}
         for n, (kind, stop) in batch.items():
             lab.hears(f"n{n}/{kind}")
-            nodes[n].ends_cleanly(*STOPS[stop])
+            nodes[n].signal(*STOPS[stop])
+        for node in nodes.values():
+            node.ends_cleanly()
 
 
 @pytest.mark.parametrize("stop", STOPS)

@@ -12,7 +12,8 @@ from rclpy.node import Node
 from ergolab.errors import ErgolabError
 from ergolab.nodes.setups import STATION_NODE, Setup, is_station_node
 
-_DISCOVERY_S = 0.8
+_LOCAL_DISCOVERY_S = 0.8
+_NETWORK_DISCOVERY_S = 4.0  # if its first announcements are lost, Fast DDS repeats them after 3 s
 
 
 def claim(namespace: str, setup: Setup) -> socket.socket:
@@ -22,7 +23,8 @@ def claim(namespace: str, setup: Setup) -> socket.socket:
         here = scout.get_namespace()
         lock = _lock(f"{scout.context.get_domain_id()}{here}")
         if lock:
-            sleep(_DISCOVERY_S)
+            is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
+            sleep(_LOCAL_DISCOVERY_S if is_local and not os.environ.get("ROS_STATIC_PEERS") else _NETWORK_DISCOVERY_S)
             nodes = {name for name, place in scout.get_node_names_and_namespaces() if place == here}
             rivals = {STATION_NODE, setup.station_node} if setup.part else set(filter(is_station_node, nodes))
             is_paced = scout.count_publishers(scout.resolve_topic_name("pace/tick"))
