@@ -13,7 +13,7 @@ SYNC := $(UV) sync --frozen --inexact
 COLCON_ENV := $(CURDIR)/.tools/colcon
 OLDEST_ENV := .tools/oldest
 
-.PHONY: sim test test-oldest bench soak lint colcon venv
+.PHONY: sim test test-oldest bench soak reference lint colcon venv
 
 sim: venv
 	.venv/bin/ergolab up sim --duration 480 --speed 10
@@ -36,6 +36,9 @@ bench: venv
 
 soak: venv
 	.venv/bin/python test/benchmarks/soak.py
+
+reference: venv
+	.venv/bin/python test/docs/reference.py
 
 lint: venv
 	$(UV) lock --check

@@ -1,8 +1,10 @@
 """Times things beside their baselines. A benchmark that misses a limit exits with status 1."""
 
+import os
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 
 def cpu_s(work, repeats=3):
@@ -13,6 +15,12 @@ def cpu_s(work, repeats=3):
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def process_cpu_s(pid):
+    """The processor time of another process so far, over all its threads."""
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
 
 
 @contextmanager

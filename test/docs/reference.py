@@ -1,0 +1,108 @@
+"""Writes docs/reference.md from the nodes themselves: python test/docs/reference.py"""
+
+import os
+import sys
+from collections import defaultdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ergolab.devices.catalog import DEVICES
+from ergolab.nodes.base import Placement
+from ergolab.nodes.catalog import NODES, node_class
+from ergolab.nodes.process import QUIET, ros_process
+from ergolab.parameters import declarations
+from ergolab.samples import quantities
+from ergolab.topics import MEASURED_ON, MEASUREMENTS
+
+PAGE = Path(__file__).parents[2] / "docs/reference.md"
+HEAD = """# Reference
+
+Every node's topics, services and parameters. [Nodes](nodes.md) has what they share, and `msg/` describes each field.
+A node lists all that it can use; its parameters decide which of them it does. Services are `std_srvs/Trigger`.
+**Live** marks a parameter that `ros2 param set` can change during a run.
+
+Do not edit this page: `make reference` writes it from the code.
+"""
+COLUMNS = [quantities(kind)[0] for kind in MEASURED_ON]
+# Between them, these settings make each node open every topic that it can.
+VARIANTS = {
+    "simulator": [{"sensors": list(MEASUREMENTS), "speed": 2}],
+    "replay": [{"input": "all.csv"}],
+    "bridge": [{"file": "all.csv"}],
+    "chamber": [{"volume_l": 25000, "adapt": "activity"}],
+    "protocol": [{"file": "yu_stairs", "publish_stair_direction": True, "profile": "simulated:untrained"}],
+    "safety": [{"machine": "bike"}, {"machine": "robot"}],
+    "interaction": [{"source": source, "sign": "subject_on_robot"} for source in ("joints", "wrench")],
+    "assist": [{"quantity": quantity} for quantity in ("heart_rate_bpm", "energy_kcal_min")],
+    "web": [{"port": 0}],
+}
+MANUAL = dict.fromkeys(DEVICES, "devices") | {
+    "replay": "setups",
+    "protocol": "protocols",
+    "controller": "control",
+    "interaction": "robots",
+    "assist": "robots",
+    "recorder": "files",
+}
+SHARED = {"/diagnostics", "/parameter_events", "/rosout", "pace/tick", "pace/ack"}
+
+
+def relative(name):
+    return name.removeprefix("/station/")
+
+
+def interfaces(process, kind, types):
+    """What the node opens, by role. The type of each topic goes into `types`."""
+    roles = defaultdict(set)
+    for number, values in enumerate(VARIANTS.get(kind, [{}])):
+        node = process.add(node_class(kind)(Placement(f"{kind}_{number}", "station", values)))
+        for role, ends in (("Subscribes to", node.subscriptions), ("Publishes", node.publishers)):
+            for end in ends:
+                topic = relative(end.topic_name)
+                types[topic] = f"{end.msg_type.__module__.partition('.')[0]}/{end.msg_type.__name__}"
+                roles[role] |= {topic} - SHARED
+        roles["Services"] |= {one.srv_name for one in node.services if one.srv_type.__name__ == "Trigger"}
+    return roles
+
+
+def shown(value):
+    if value in (None, "", ()):
+        return ""
+    if isinstance(value, tuple):
+        return ", ".join(map(shown, value))
+    return f"`{value}`" if isinstance(value, str) else f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def table(*rows):
+    rows = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |\n" for row in rows)
+
+
+def section(kind, roles):
+    lines = "".join(f"- {role}: {shown(tuple(sorted(names)))}\n" for role, names in roles.items() if names)
+    rows = [
+        (f"`{one.name}`", shown(one.default), one.allowed, "" if one.fixed else "yes", one.help)
+        for one in declarations(node_class(kind).Parameters).values()
+    ]
+    parameters = table(("Parameter", "Default", "Allowed", "Live", "Meaning"), *rows)
+    return f"## {kind}\n\n- Manual: [{MANUAL.get(kind, kind)}]({MANUAL.get(kind, kind)}.md)\n{lines}\n{parameters}"
+
+
+def page():
+    types = {}
+    with TemporaryDirectory() as folder:
+        os.chdir(folder)
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
+        os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={folder}/no_bus"  # the drivers must find no device
+        Path("all.csv").write_text(f"time_s,{','.join(COLUMNS)}\n0{',1' * len(COLUMNS)}\n1{',1' * len(COLUMNS)}\n")
+        with ros_process(QUIET) as process:
+            sections = [section(kind, interfaces(process, kind, types)) for kind in NODES]
+    own = sorted(types.keys() - {"/parameter_events", "/rosout"})
+    topics = table(("Topic", "Type"), *((f"`{topic}`", f"`{types[topic]}`") for topic in own))
+    contents = " · ".join(f"[{name}](#{name})" for name in ("topics", *NODES))
+    return "\n".join([HEAD, f"{contents}\n", f"## Topics\n\n{topics}", *sections])
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1]).absolute() if sys.argv[1:] else PAGE
+    target.write_text(page(), encoding="utf-8")

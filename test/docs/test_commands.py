@@ -1,0 +1,105 @@
+"""Runs each page's commands in order, in a folder of simulated recordings and beside virtual devices."""
+
+import shlex
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from docs.pages import PAGES, blocks, named_files
+from recordings.containers import TCX, xlsx
+from simulation.runs import write_table
+
+from ergolab.cli import main
+from ergolab.recordings import open_recording
+from ergolab.recordings.bag_export import write_recording
+
+pytest.importorskip("rclpy")
+
+NOT_RUN = {
+    "make ": "CI runs it",
+    "colcon build": "CI runs it",
+    "rosdep ": "needs a ROS installation",
+    "ros2 launch ": "needs a ROS installation",
+    "ros2 run robot_state_publisher ": "needs a ROS installation",
+    "rviz2 ": "needs a ROS installation",
+    "python -m ergolab.cli.refit ": "overwrites the package's own files",
+}
+RIDES = ("ramp.csv", "another_day.csv", "cart_test.csv", "intervals.csv")
+
+
+@pytest.fixture(scope="session")
+def recordings(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recordings")
+    sensors = ("heart_rate", "ventilation", "ergometer/state", "gas_exchange")
+    write_table(folder / "ride.csv", 480, sensors, activity="cycling")
+    write_table(folder / "belt.csv", 30, ("belt",), activity="rest")
+    write_table(folder / "squats.csv", 40, ("imu/data_raw",), ("truth/posture",), activity="squats")
+    write_table(folder / "room.csv", 9000, ("chamber/air",), ("truth/chamber/gas_exchange",), activity="injection")
+    for original, copies in {"ride.csv": RIDES, "room.csv": ("stay.csv", "injection.csv")}.items():
+        for copy in copies:
+            shutil.copy(folder / original, folder / copy)
+    write_recording(open_recording(folder / "ride.csv"), folder / "session")
+    for name in ("cart.xlsx", "test.xlsx"):
+        (folder / name).write_bytes(xlsx([["time_s", "vo2_ml_min"], *([t, 900.5 + t] for t in range(60))]))
+    for name, text in {**named_files(), "watch.tcx": TCX, "anna.yaml": named_files()["me.yaml"]}.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def commands(page):
+    lines = (line for text in blocks(page, "sh") for line in text.splitlines())
+    return [shlex.split(line, comments=True) for line in lines if not line.startswith(tuple(NOT_RUN))]
+
+
+def cut_short(words):
+    if not {"sim", "replay", "--simulate"} & set(words):
+        return ["--duration=5"]
+    return ["--speed=1000", f"--duration={90 if '--record' in words else 10}"]
+
+
+def run(lab, words, monkeypatch):
+    match words:
+        case ["ergolab", "up", *arguments]:
+            lab.ergolab("up", *arguments, *cut_short(arguments)).ends_cleanly()
+        case ["ergolab", "doctor" | "scan" as command]:
+            lab.ergolab(command).ends_cleanly()
+        case ["ergolab", *_]:
+            monkeypatch.setattr("sys.argv", words)
+            assert main() == 0, shlex.join(words)
+        case ["ros2", "run", "ergolab", kind, *arguments]:
+            # Not the computer's own serial port.
+            arguments = [word.replace("/dev/", f"{lab.folder}/") for word in arguments[1:]]
+            node = lab.run(kind, *arguments)
+            lab.hears(f"bay1/{kind}" if "__ns:=/bay1" in arguments else kind)
+            node.ends_cleanly(signal.SIGINT)
+        case ["ros2", "service", "call", name, "std_srvs/srv/Trigger"] | ["ros2", "topic", "echo", name]:
+            assert f"`{name.removeprefix('/')}`" in PAGES["reference"].read_text(encoding="utf-8")
+        case _:
+            pytest.fail(f"cannot run {shlex.join(words)}")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_a_pages_commands_work(page, lab, recordings, monkeypatch):
+    from virtual_bluetooth import Radio, Strap, machines
+
+    shutil.copytree(recordings, lab.folder, dirs_exist_ok=True)
+    monkeypatch.chdir(lab.folder)
+    radio = lab.enter_context(Radio(lab.folder))
+    radio.add(Strap())
+    radio.add(machines.Bike())
+    lab.env |= radio.env
+    for words in commands(page):
+        run(lab, words, monkeypatch)
+        if "-o" in words:
+            assert Path(lab.folder, words[words.index("-o") + 1]).stat().st_size
+
+
+@pytest.mark.parametrize(
+    "text", [pytest.param(text, id=page) for page in PAGES for text in blocks(page, "yaml") if "nodes:" in text]
+)
+def test_a_setup_in_the_manual_opens(text, tmp_path):
+    from ergolab.nodes.setups import load_setup
+
+    (tmp_path / "setup.yaml").write_text(text)
+    assert load_setup(str(tmp_path / "setup.yaml")).nodes
