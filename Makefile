@@ -5,6 +5,9 @@ UV_REQUIREMENT := 'uv~=0.13.0'
 export UV_PYTHON ?= $(shell $(PYTHON) -c 'import sys; print(sys.executable)')
 unexport PYTHONDONTWRITEBYTECODE # compiling afresh would double the start of every node
 
+# On matrices this small, more threads only spin.
+export OPENBLAS_NUM_THREADS ?= 1
+
 # Each ROS message wheel carries a stray .egg-info, which an exact sync uninstalls along with the messages.
 # Hence --inexact, and their removal from .venv, after which a plain `uv sync` is safe too.
 SYNC := $(UV) sync --frozen --inexact

@@ -1,6 +1,5 @@
 """Whole commands, start-up included: beside the imports that they cannot avoid, and at ten times their input."""
 
-import os
 import resource
 import subprocess
 import sys
@@ -56,7 +55,6 @@ def with_recordings(folder, times):
     return folder
 
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as work
 with figures("Commands, in processor time") as report, TemporaryDirectory() as temporary:
     usual, long = (with_recordings(Path(temporary, str(times)), times) for times in (1, 10))
     for line, module in (("--help", "numpy"), (COMMANDS[0], "scipy.signal")):

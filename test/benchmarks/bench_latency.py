@@ -24,7 +24,7 @@ from ergolab.nodes.messages import MessageFiller
 from ergolab.recordings.messages import serialised_stamp_ns
 from ergolab.simulation import Lab, SimulationParameters
 
-RATE_HZ, WARM_UP_S, TIMED_S = 200, 5, 30
+RATE_HZ, WARM_UP_S, TIMED_S = 200, 5, 60
 RELAY = """
 import rclpy
 from rclpy.experimental import EventsExecutor

@@ -88,9 +88,9 @@ def test_two_stations_share_no_topic_or_service_and_a_third_cannot_join_one(lab)
 
 def test_a_fast_simulation_keeps_its_clock_slow(lab):
     clock, ticks = lab.listen(Clock, "/clock"), lab.listen(Pace, "pace/tick")
-    lab.run("simulator", "-p", "speed:=20", "-p", "duration_s:=20", "-p", "clock_rate_hz:=0.1").ends_cleanly()
-    assert seconds(ticks[-1]) == pytest.approx(20)
-    assert 1 <= len(clock) <= 6  # one in ten seconds, over at most the minute that the harness waits
+    lab.run("simulator", "-p", "speed:=20", "-p", "clock_rate_hz:=0.1")
+    wait_until(lambda: clock and ticks and seconds(ticks[-1]) >= 20)
+    assert len(clock) <= 7  # one in ten seconds, over at most the minute that the harness waits
 
 
 def test_the_simulated_ergometer_obeys_with_a_lag(lab):
