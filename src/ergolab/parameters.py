@@ -46,7 +46,7 @@ class Declaration:
     def allowed(self) -> str:
         if self.choices:
             return ", ".join(self.choices)
-        span = f"{self.within[0]:g} to {self.within[1]:g}" if self.within else ""
+        span = f"{self.within[0]:.10g} to {self.within[1]:.10g}" if self.within else ""
         return f"{span} {self.unit}".strip()
 
     def check(self, value: object) -> Any:

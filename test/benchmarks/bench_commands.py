@@ -61,5 +61,5 @@ with figures("Commands, in processor time") as report, TemporaryDirectory() as t
         ours_s = best_cpu_s(ERGOLAB, *line.split(), folder=usual)
         report(f"{line}, over import {module}", ours_s, best_cpu_s(sys.executable, "-c", f"import {module}"), at_most=2)
     for line in COMMANDS:
-        times_s = [command_cpu_s(ERGOLAB, *line.split(), folder=folder) for folder in (long, usual)]
-        report(f"{line}, ten times the input", *times_s, at_most=12)
+        long_s, usual_s = (command_cpu_s(ERGOLAB, *line.split(), folder=folder) for folder in (long, usual))
+        report(f"{line}, ten times the input", long_s, usual_s, at_most=12)

@@ -31,11 +31,11 @@ SETUP = """nodes:
 WANTED, SETTLE_S, TIMED_S, MOST_LAG_S = 4, 5, 20, 0.5
 
 
-def lost_samples(bag):
-    """Gaps in the simulator's 100 Hz, and IMU samples without their posture."""
+def lost_samples(bag, duration_s):
+    """Of the simulator's 100 Hz, those that the bag lacks or has without their posture."""
     table = open_recording(bag).table
     imu_s, posture_s = (table["time_s"][np.isfinite(table[name])] for name in ("acc_z_m_s2", "posture.valid"))
-    return round(100 * np.ptp(imu_s)) + 1 - len(np.intersect1d(imu_s, posture_s))
+    return max(0, round(100 * duration_s) + 1 - len(np.intersect1d(imu_s, posture_s)))
 
 
 def watch_lag(lab, name):
@@ -54,6 +54,7 @@ def holds(stations):
     with TemporaryDirectory() as folder, Harness(Path(folder)) as lab:
         Path(folder, "station.yaml").write_text(SETUP)
         names, runs, lags_s = [f"bay{number}" for number in range(stations)], [], []
+        ticks = {name: lab.listen(Pace, f"/{name}/pace/tick") for name in names}
         for name in names:
             runs.append(lab.ergolab("up", "station.yaml", "--namespace", name, "--record", name))
             lags_s.append(watch_lag(lab, name))
@@ -69,7 +70,7 @@ def holds(stations):
             run.send_signal(signal.SIGINT)
         for run in runs:
             run.ends_cleanly()
-        lost = sum(lost_samples(Path(folder, name)) for name in names)
+        lost = sum(lost_samples(Path(folder, name), ticks[name][-1].elapsed_s) for name in names)
     print(f"      {stations} stations: {cores:.2f} cores, at worst {lag_s:.3f} s behind, {lost} samples lost")
     return lag_s <= MOST_LAG_S and not lost
 

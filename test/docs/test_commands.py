@@ -19,6 +19,7 @@ pytest.importorskip("rclpy")
 NOT_RUN = {
     "make ": "CI runs it",
     "colcon build": "CI runs it",
+    "export ROS_": "tests keep to localhost, and test_hosts.py has its own network",
     "rosdep ": "needs a ROS installation",
     "ros2 launch ": "needs a ROS installation",
     "ros2 run robot_state_publisher ": "needs a ROS installation",

@@ -7,6 +7,7 @@ from uuid import uuid4
 
 import pytest
 import system_packages
+from nodes.harness import wait_until
 
 _WATCHER = """
 import sys, rclpy
@@ -19,7 +20,7 @@ rclpy.spin(node)
 
 
 def _ip(*arguments):
-    subprocess.run([system_packages.need("ip"), *arguments], check=True, capture_output=True, text=True)
+    return subprocess.run([system_packages.need("ip"), *arguments], check=True, capture_output=True, text=True).stdout
 
 
 class Host:
@@ -55,6 +56,8 @@ def two_hosts(lab):
     for number, host in enumerate(hosts, 1):
         _ip("-n", host.name, "address", "add", f"192.0.2.{number}/24", "dev", "cable")
         host.set_link("up")
+    # DDS ignores an interface that is not yet running when it starts.
+    wait_until(lambda: all("state UP" in _ip("-n", host.name, "link", "show", "cable") for host in hosts))
     # The hosts share /dev/shm, through which DDS would go round the cable.
     lab.env |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
     lab.env.pop("ROS_STATIC_PEERS", None)

@@ -90,3 +90,12 @@ def test_a_cut_cable_unloads_the_bike_and_leaves_a_gap_that_no_other_station_fil
         assert all(name.startswith(bay) for name in {*bag, *reporters})
     stamps = [{seconds(beat) for _, beat in beats} for beats in (ours["/bay1/heart_rate"], theirs["/bay2/heart_rate"])]
     assert stamps[0].isdisjoint(stamps[1])
+
+
+def test_two_stations_that_start_at_once_on_two_hosts_do_not_both_run(lab):
+    runs = []
+    for host, kind in zip(two_hosts(lab), ("energy", "posture"), strict=True):
+        (lab.folder / f"{kind}.yaml").write_text(f"nodes: {{{kind}: }}")
+        runs.append(host.up(f"{kind}.yaml"))
+    refused = wait_until(lambda: [run for run in runs if run.poll() is not None], "a refusal")
+    assert "a station is running" in refused[0].refuses()

@@ -90,3 +90,10 @@ def test_a_simulation_drops_the_remappings_that_lead_to_a_real_robot(tmp_path):
     (tmp_path / "lab.yaml").write_text(text)
     nodes = placed(plan(load_setup(str(tmp_path / "lab.yaml")), Options(simulate=True)))
     assert {name: node.remap for name, node in nodes.items()} == {"simulator": {}, "safety": {}}
+
+
+@pytest.mark.parametrize(("stated", "level"), [({}, 0.4), ({"safe_assistance": 1.0}, 1.0)])
+def test_assist_takes_the_safety_nodes_safe_level_unless_it_states_its_own(stated, level):
+    values = {"safety": {"safe_assistance": 0.4}, "assist": stated}
+    planned = plan(load_setup("rehab_robot"), Options(overrides=values))
+    assert planned.nodes["assist"].parameters.safe_assistance == level

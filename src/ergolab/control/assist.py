@@ -24,7 +24,9 @@ class AssistParameters(Parameters):
     target: float | None = parameter(None, "The effort to hold. Nothing is requested without it.", within=(0.5, 220))
     min_level: float = parameter(0.0, "The least assistance to request.", within=(0, 1))
     max_level: float = parameter(1.0, "The most assistance to request.", within=(0, 1))
-    safe_assistance: float = parameter(1.0, "The level to start from, and again after a trip.", within=(0, 1))
+    safe_assistance: float | None = parameter(
+        None, "The level to start from, and again after a trip. Unset: the setup's safety node's, or 1.", within=(0, 1)
+    )
     max_rate_per_s: float = parameter(0.02, "How fast the level may change.", unit="1/s", within=(0.001, 0.2))
     gain: float = parameter(1.0, "Scales the response to an error; lower it if the level swings.", within=(0.05, 5))
     effort_timeout_s: float = parameter(5.0, "Older effort ends the requests.", unit="s", within=(2, 30))
@@ -41,7 +43,7 @@ class AssistAsNeeded:
 
     def __init__(self, parameters: AssistParameters) -> None:
         self.parameters = parameters
-        self.level = self._wanted = self._bounded(parameters.safe_assistance)
+        self.level = self._wanted = self._bounded(self._safe_level)
         self.problem = ""
         """Why the last `request` gave nothing."""
         self._effort = self._smoothed = nan
@@ -67,7 +69,7 @@ class AssistAsNeeded:
         self.problem, self._requested_s = self._problem(time_s), time_s
         if target is None or self.problem or self._tripped or not isfinite(self._smoothed):
             self._smoothed = nan if self.problem else self._effort
-            self.level = self._wanted = self._bounded(self.parameters.safe_assistance if self._tripped else self.level)
+            self.level = self._wanted = self._bounded(self._safe_level if self._tripped else self.level)
         else:
             self._adapt(time_s, step_s, target)
         return None if self.problem else Assistance(time_s, self.level)
@@ -96,6 +98,10 @@ class AssistAsNeeded:
         most = parameters.max_rate_per_s * step_s
         least = 0.0 if parameters.use_posture and self._rising else -most
         self.level += min(max(self._wanted - self.level, least), most)
+
+    @property
+    def _safe_level(self) -> float:
+        return 1.0 if self.parameters.safe_assistance is None else self.parameters.safe_assistance
 
     def _bounded(self, level: float) -> float:
         return min(max(level, self.parameters.min_level), self.parameters.max_level)

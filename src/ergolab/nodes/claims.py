@@ -4,36 +4,52 @@ import errno
 import os
 import socket
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from hashlib import sha256
 from time import sleep
+from typing import Any
 
+import rclpy
 from rclpy.node import Node
 
 from ergolab.errors import ErgolabError
-from ergolab.nodes.setups import STATION_NODE, Setup, is_station_node
+from ergolab.nodes.setups import Setup
 
+_MARKER = "_ergolab_claim_"
 _LOCAL_DISCOVERY_S = 0.8
 _NETWORK_DISCOVERY_S = 4.0  # if its first announcements are lost, Fast DDS repeats them after 3 s
 
 
-def claim(namespace: str, setup: Setup) -> socket.socket:
-    """The namespace is ours until the result is closed, or this process dies. Only other parts may share it."""
-    scout = Node(f"_ergolab_scout_{os.getpid()}", namespace=namespace, start_parameter_services=False)
-    try:
-        here = scout.get_namespace()
-        lock = _lock(f"{scout.context.get_domain_id()}{here}")
-        if lock:
-            is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
-            sleep(_LOCAL_DISCOVERY_S if is_local and not os.environ.get("ROS_STATIC_PEERS") else _NETWORK_DISCOVERY_S)
-            nodes = {name for name, place in scout.get_node_names_and_namespaces() if place == here}
-            rivals = {STATION_NODE, setup.station_node} if setup.part else set(filter(is_station_node, nodes))
-            is_paced = scout.count_publishers(scout.resolve_topic_name("pace/tick"))
-            if not nodes & {*setup.nodes, *rivals} and not is_paced:
-                return lock
-            lock.close()
-    finally:
-        scout.destroy_node()
-    raise ErgolabError(f"a station is running in namespace {here}; stop it, or choose another namespace")
+@contextmanager
+def claim(namespace: str, setup: Setup, context: Any = None) -> Iterator[None]:
+    """Holds the namespace with a hidden node, made before looking, so that two who start at once see each other."""
+    here, context = f"/{namespace.strip('/')}", context or rclpy.get_default_context()
+
+    def refusal(advice: str) -> ErgolabError:
+        return ErgolabError(
+            f"a station is running in namespace {here}; {advice or 'stop it, or choose another namespace'}"
+        )
+
+    with ExitStack() as stack:
+        if not (lock := _lock(f"{context.get_domain_id()}{here}")):
+            raise refusal("a computer runs only one part, so put both in one setup" if setup.part else "")
+        stack.enter_context(lock)
+        name = _MARKER + setup.part
+        marker = Node(name, namespace=here, context=context, start_parameter_services=False, enable_rosout=False)
+        stack.callback(marker.destroy_node)
+        is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
+        sleep(_LOCAL_DISCOVERY_S if is_local and not os.environ.get("ROS_STATIC_PEERS") else _NETWORK_DISCOVERY_S)
+        others = [other for other, place in marker.get_node_names_and_namespaces() if place == here]
+        others.remove(name)
+        parts = {other.removeprefix(_MARKER) for other in others if other.startswith(_MARKER)}
+        if marker.count_publishers(marker.resolve_topic_name("pace/tick")) or (parts and not setup.part):
+            raise refusal("")
+        if parts & {"", setup.part}:
+            raise refusal("to join it, give each computer's setup a different 'part:'")
+        if clashes := setup.nodes.keys() & others:
+            raise refusal(f"it has a node named {min(clashes)} already, so stop that or choose another namespace")
+        yield
 
 
 def _lock(name: str) -> socket.socket | None:

@@ -2,21 +2,24 @@
 
 import atexit
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import rclpy
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown, TimerAction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from rclpy.signals import SignalHandlerOptions
 
 from ergolab.errors import ErgolabError
 from ergolab.nodes.catalog import SOURCES
 from ergolab.nodes.claims import claim
 from ergolab.nodes.parameter_files import overrides_by_node
 from ergolab.nodes.planning import Options, placed, plan
-from ergolab.nodes.process import QUIET, ros_process
-from ergolab.nodes.setups import load_setup
+from ergolab.nodes.process import QUIET
+from ergolab.nodes.setups import Setup, load_setup
 from ergolab.nodes.stopping import PARENT_VARIABLE
 
 _ARGUMENTS = {
@@ -54,8 +57,7 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
     )
     setup = plan(setup, options)
     nodes = placed(setup)
-    with ros_process(QUIET):
-        atexit.register(claim(namespace, setup).close)
+    _claim_until_exit(namespace, setup)
     actions = [
         Node(
             package="ergolab",
@@ -74,6 +76,15 @@ def _actions(context: Any, setup_name: str) -> list[Any]:
     if options.duration_s and not any(node.kind in SOURCES for node in nodes.values()):
         actions.append(TimerAction(period=float(options.duration_s), actions=[Shutdown()]))
     return actions
+
+
+def _claim_until_exit(namespace: str, setup: Setup) -> None:
+    """In a context of its own, since one launch may include several stations."""
+    stack, context = ExitStack(), rclpy.Context()
+    rclpy.init(args=list(QUIET), context=context, signal_handler_options=SignalHandlerOptions.NO)
+    atexit.register(stack.close)
+    stack.callback(context.try_shutdown)
+    stack.enter_context(claim(namespace, setup, context))
 
 
 def _switch(given: dict[str, str], name: str) -> bool:
