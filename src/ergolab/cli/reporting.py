@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 
 from ergolab.errors import ErgolabError
+from ergolab.nodes.leaving import leave
 
 MISTAKE = 2
 _ROS_MODULES = ("rclpy", "ament_index_python")
@@ -19,6 +20,15 @@ def exit_status(work: Callable[[], object]) -> int:
     """Run a command. A mistake becomes one line and status 2."""
     logging.basicConfig(format="ergolab: %(message)s")
     logging.getLogger("ergolab").setLevel(logging.INFO)
+    status = 1
+    try:
+        status = _status_of(work)
+    finally:
+        leave(status)
+    return status
+
+
+def _status_of(work: Callable[[], object]) -> int:
     try:
         status = work()
         sys.stdout.flush()

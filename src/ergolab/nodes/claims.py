@@ -14,6 +14,7 @@ import rclpy
 from rclpy.node import Node
 
 from ergolab.errors import ErgolabError
+from ergolab.nodes.leaving import hold
 from ergolab.nodes.setups import Setup
 
 _MARKER = "_ergolab_claim_"
@@ -37,6 +38,7 @@ def claim(namespace: str, setup: Setup, context: Any = None) -> Iterator[None]:
         stack.enter_context(lock)
         name = _MARKER + setup.part
         marker = Node(name, namespace=here, context=context, start_parameter_services=False, enable_rosout=False)
+        hold(marker)
         stack.callback(marker.destroy_node)
         is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
         sleep(_LOCAL_DISCOVERY_S if is_local and not os.environ.get("ROS_STATIC_PEERS") else _NETWORK_DISCOVERY_S)

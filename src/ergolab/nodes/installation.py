@@ -5,6 +5,7 @@ from rclpy.serialization import serialize_message
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from ergolab.errors import ErgolabError
+from ergolab.nodes.leaving import hold
 from ergolab.nodes.messages import definition, message_class
 from ergolab.nodes.process import QUIET, ros_process
 from ergolab.recordings.messages import message_fields, type_name
@@ -17,6 +18,7 @@ _ROS_TYPES = {float: "double", bool: "boolean", int: "int", str: "string", tuple
 def check_ros() -> str:
     with ros_process(QUIET):
         node = rclpy.create_node("ergolab_doctor")
+        hold(node)
         domain = node.context.get_domain_id()
         node.destroy_node()
     return f"a node starts on {get_rmw_implementation_identifier()}, in domain {domain}"

@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from ergolab.errors import ErgolabError
 from ergolab.nodes.catalog import SOURCES
 from ergolab.nodes.claims import claim
+from ergolab.nodes.leaving import leave
 from ergolab.nodes.parameter_files import overrides_by_node
 from ergolab.nodes.planning import Options, placed, plan
 from ergolab.nodes.process import QUIET
@@ -83,6 +84,7 @@ def _claim_until_exit(namespace: str, setup: Setup) -> None:
     stack, context = ExitStack(), rclpy.Context()
     rclpy.init(args=list(QUIET), context=context, signal_handler_options=SignalHandlerOptions.NO)
     atexit.register(stack.close)
+    stack.callback(leave, 0)
     stack.callback(context.try_shutdown)
     stack.enter_context(claim(namespace, setup, context))
 

@@ -13,6 +13,7 @@ from rclpy.task import Future
 from ergolab.errors import ErgolabError
 from ergolab.nodes.base import LabNode
 from ergolab.nodes.health import Health, Level
+from ergolab.nodes.leaving import hold
 
 QUIET = ("--ros-args", "--log-level", "error", "--disable-external-lib-logs")
 
@@ -34,6 +35,7 @@ class Process:
         self._stack.callback(node.destroy_node)
         self._stack.callback(node.close)
         if not self._nodes:
+            hold(node)
             node.every(_LOOK_EVERY_S, self._end_turn)
         self._nodes.append(node)
         self._executor.add_node(node)
