@@ -11,7 +11,6 @@ import threading
 import time
 from contextlib import ExitStack, suppress
 from functools import cached_property
-from itertools import count
 from pathlib import Path
 
 import rclpy
@@ -74,7 +73,7 @@ class Harness(ExitStack):
         self.domain = self._claim_domain()
         self.env = os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(folder / "ros_log")}
         self.env["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={folder / 'no_bus'}"  # never the computer's own Bluetooth
-        self._numbers = count()
+        self._programs = []
 
     def _claim_domain(self):
         for domain in random.sample(range(1, 101), 100):
@@ -86,7 +85,8 @@ class Harness(ExitStack):
         raise AssertionError("every DDS domain is taken")
 
     def start(self, *command):
-        program = Program(command, self.folder / f"program_{next(self._numbers)}.log", cwd=self.folder, env=self.env)
+        program = Program(command, self.folder / f"program_{len(self._programs)}.log", cwd=self.folder, env=self.env)
+        self._programs.append(program)
         self.callback(_kill, program)
         return program
 
@@ -114,7 +114,14 @@ class Harness(ExitStack):
         thread = threading.Thread(target=spin)
         thread.start()
         self.callback(lambda: (stop.set(), thread.join(), executor.shutdown()))
+        self.callback(self._silence)
         return node
+
+    def _silence(self):
+        """Fast DDS can hang or crash if it is shut down while others are still talking to it."""
+        for program in self._programs:
+            _kill(program)
+        time.sleep(0.2)
 
     def listen(self, kind, topic, qos=1000):
         """A list that grows with each message."""
