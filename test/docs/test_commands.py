@@ -82,14 +82,12 @@ def run(lab, words, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
 def test_a_pages_commands_work(page, lab, recordings, monkeypatch):
-    from virtual_bluetooth import Radio, Strap, machines
+    from virtual_bluetooth import Strap, machines
 
     shutil.copytree(recordings, lab.folder, dirs_exist_ok=True)
     monkeypatch.chdir(lab.folder)
-    radio = lab.enter_context(Radio(lab.folder))
-    radio.add(Strap())
-    radio.add(machines.Bike())
-    lab.env |= radio.env
+    lab.radio.add(Strap())
+    lab.radio.add(machines.Bike())
     for words in commands(page):
         run(lab, words, monkeypatch)
         if "-o" in words:

@@ -98,6 +98,15 @@ class Harness(ExitStack):
         return self.start(Path(sys.prefix, "lib/ergolab", kind), "--ros-args", *ros_arguments)
 
     @cached_property
+    def radio(self):
+        """Virtual Bluetooth, for the programs that start after its first use."""
+        from virtual_bluetooth import Radio
+
+        radio = self.enter_context(Radio(self.folder))
+        self.env |= radio.env
+        return radio
+
+    @cached_property
     def node(self):
         context = rclpy.Context()
         rclpy.init(context=context, domain_id=self.domain, signal_handler_options=SignalHandlerOptions.NO)

@@ -5,14 +5,12 @@ import pytest
 from ergolab_msgs.msg import EnergyExpenditure, ErgometerCommand, ErgometerState, HeartRate
 from nodes.harness import seconds, stamped, wait_until
 from sensor_msgs.msg import Imu
-from virtual_bluetooth import Radio, Strap, imus, machines
+from virtual_bluetooth import Strap, imus, machines
 
 
 @pytest.fixture
-def radio(lab, tmp_path):
-    with Radio(tmp_path) as radio:
-        lab.env |= radio.env
-        yield radio
+def radio(lab):
+    return lab.radio
 
 
 def asking(publisher, power_w):

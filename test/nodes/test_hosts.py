@@ -5,7 +5,7 @@ import numpy as np
 from nodes.harness import seconds, wait_until
 from nodes.hosts import two_hosts
 from rosbags.highlevel import AnyReader
-from virtual_bluetooth import Radio, Strap, machines
+from virtual_bluetooth import Strap, machines
 
 FILES = {
     "machine.yaml": """
@@ -42,8 +42,7 @@ def test_a_cut_cable_unloads_the_bike_and_leaves_a_gap_that_no_other_station_fil
     machine, desk = two_hosts(lab)
     for name, text in FILES.items():
         (lab.folder / name).write_text(text)
-    radio = lab.enter_context(Radio(lab.folder))
-    lab.env |= radio.env
+    radio = lab.radio
     strap, bike = radio.add(Strap()), radio.add(machines.Bike())
     runs = [machine.up("machine.yaml", "--namespace", "bay1")]
     runs.append(desk.up("neighbour.yaml", "--namespace", "bay2", "--record", "bay2"))

@@ -10,7 +10,7 @@ from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
-from virtual_bluetooth import Radio, Strap, machines
+from virtual_bluetooth import Strap, machines
 
 REQUESTER = """
 import time, rclpy
@@ -70,8 +70,7 @@ def feeding(lab, topic, request, time_s=time.time):
 
 
 def test_killing_any_process_around_a_bike_unloads_it_or_raises_the_alarm(lab, tmp_path):
-    radio = lab.enter_context(Radio(tmp_path))
-    lab.env |= radio.env
+    radio = lab.radio
     radio.add(Strap())
     bike, states = radio.add(machines.Bike()), lab.listen(SafetyState, "safety/state")
     limits = flags(heart_rate_ceiling_bpm=190, max_power_w=60, rise_w_per_s=1000)

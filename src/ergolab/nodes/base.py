@@ -109,8 +109,9 @@ class LabNode(Node, Generic[P]):
         publisher = self.create_publisher(type(filler.message), topic, RELIABLE)
 
         def publish(sample: Sample) -> None:
-            message, (heard_s, heard_ns) = filler.fill(sample, offset_s()), self._last_stamp
-            if sample.time_s + offset_s() == heard_s:  # a float holds a date to only about 100 ns
+            shift_s, (heard_s, heard_ns) = offset_s(), self._last_stamp
+            message = filler.fill(sample, shift_s)
+            if sample.time_s + shift_s == heard_s:  # a float holds a date to only about 100 ns
                 message.header.stamp.sec, message.header.stamp.nanosec = divmod(heard_ns, 10**9)
             publisher.publish(message)
 

@@ -27,14 +27,12 @@ def claim(namespace: str, setup: Setup, context: Any = None) -> Iterator[None]:
     """Holds the namespace with a hidden node, made before looking, so that two who start at once see each other."""
     here, context = f"/{namespace.strip('/')}", context or rclpy.get_default_context()
 
-    def refusal(advice: str) -> ErgolabError:
-        return ErgolabError(
-            f"a station is running in namespace {here}; {advice or 'stop it, or choose another namespace'}"
-        )
+    def refusal(advice: str = "stop it, or choose another namespace") -> ErgolabError:
+        return ErgolabError(f"a station is running in namespace {here}; {advice}")
 
     with ExitStack() as stack:
         if not (lock := _lock(f"{context.get_domain_id()}{here}")):
-            raise refusal("a computer runs only one part, so put both in one setup" if setup.part else "")
+            raise refusal("a computer runs only one part, so put both in one setup") if setup.part else refusal()
         stack.enter_context(lock)
         name = _MARKER + setup.part
         marker = Node(name, namespace=here, context=context, start_parameter_services=False, enable_rosout=False)
@@ -46,7 +44,7 @@ def claim(namespace: str, setup: Setup, context: Any = None) -> Iterator[None]:
         others.remove(name)
         parts = {other.removeprefix(_MARKER) for other in others if other.startswith(_MARKER)}
         if marker.count_publishers(marker.resolve_topic_name("pace/tick")) or (parts and not setup.part):
-            raise refusal("")
+            raise refusal()
         if parts & {"", setup.part}:
             raise refusal("to join it, give each computer's setup a different 'part:'")
         if clashes := setup.nodes.keys() & others:

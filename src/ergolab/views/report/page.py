@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from ergolab import __version__
 from ergolab.errors import ErgolabError
+from ergolab.estimators.posture.body import LENGTHS
 from ergolab.parameters import declarations
 from ergolab.profile import Profile, Subject
 from ergolab.recordings import Recording
@@ -30,7 +31,6 @@ from ergolab.views.report.series import (
 from ergolab.views.report.stages import stage_changes_s, stages_section
 
 S = TypeVar("S", bound=Sample)
-_FOR_POSTURE = ("shank_m", "thigh_m", "sensor_up_m", "sensor_back_m")
 
 
 def report_html(
@@ -82,7 +82,7 @@ def _told(recording: Recording, topic: str, kind: type[S]) -> Iterator[S]:
 
 def _facts(subject: Subject, has_posture: bool) -> Iterator[tuple[str, str, str]]:
     for name, declared in declarations(Subject).items():
-        if (value := getattr(subject, name)) is not None and (has_posture or name not in _FOR_POSTURE):
+        if (value := getattr(subject, name)) is not None and (has_posture or name not in LENGTHS):
             label = name.removesuffix(f"_{declared.unit}").replace("_", " ").capitalize()
             yield label, value if isinstance(value, str) else f"{round(value, 3):g}", declared.unit
 
